@@ -3,13 +3,24 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench
+FLOORS = $(shell sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml)
+# The tests compare with its receiver functions, and need none of the Qt that it would bring.
+SEISPY := --no-deps python-seispy==1.3.11
+
+.PHONY: demo test test-floors lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/transd demo
 
 test: lint
 	$(BIN)/pytest -n 2
+
+# The tests again, with every dependency at the lowest version that pyproject.toml allows.
+test-floors:
+	$(PYTHON) -m venv .venv-floors
+	.venv-floors/bin/pip install --quiet --editable ".[mpich,test]" $(FLOORS)
+	.venv-floors/bin/pip install --quiet $(SEISPY)
+	PATH="$(abspath .venv-floors)/bin:$$PATH" .venv-floors/bin/pytest -n 2
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
@@ -26,4 +37,5 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.installed-%: $(VENV)/.installed
 	$(BIN)/pip install --quiet --editable ".[mpich,$*]"
+	$(BIN)/pip install --quiet $(SEISPY)
 	touch $@

@@ -16,12 +16,13 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import binom
 
+from transd.datatypes.dispersion import Dispersion
+from transd.datatypes.waveforms import Waveforms
 from transd.problem import Builder, Problem
 from transd.records import Selection
+from transd.runfile import load_settings
 from transd.sampler.draws import model_in, prior_draws, profiles
-from transd.settings import load_settings
-from transd.settings.data import Dispersion, Waveforms
-from transd.synthetic import make_curve, make_events
+from transd.synthetics.records import make_curve, make_events
 
 CASES = {"p": "P", "joint": "P + S + dispersion", "bodin2014": "P, eq. 10 as published"}
 PRIOR = {"max_depth": 60, "interfaces": [1, 6], "vs_by_depth": [[0, 2.6, 4.0], [60, 3.6, 4.9]]}
@@ -50,13 +51,11 @@ def simulate(case: str, number: int, iterations: int) -> tuple[np.ndarray, Probl
             break
     noise = np.exp(rng.uniform(np.log(0.03), np.log(0.2)))
     events = make_events(model, "P", rng.uniform(0.045, 0.078, rng.integers(2, 13)), rng, noise=noise)
-    builder.add_waveforms(
-        Selection(events), Waveforms(likelihood="bodin2014" if case == "bodin2014" else "marginal")
-    )
+    builder.add(Waveforms(likelihood="bodin2014" if case == "bodin2014" else "marginal"), Selection(events))
     if case == "joint":
         events = make_events(model, "S", rng.uniform(0.095, 0.115, rng.integers(1, 5)), rng, noise=noise)
-        builder.add_waveforms(Selection(events), Waveforms(phase="S"))
-        builder.add_dispersion(Selection([curve]), Dispersion())
+        builder.add(Waveforms(phase="S"), Selection(events))
+        builder.add(Dispersion(), Selection([curve]))
     return truth, builder.problem()
 
 

@@ -14,16 +14,18 @@ import xarray as xr
 from scipy import stats
 
 import forward
-from transd.classical import absolute_vp, constraint, hv_posterior, linear, results
+from transd.classical import results
 from transd.classical.delays import delays
-from transd.classical.hk import hk_stack
-from transd.classical.hv import HVStack
-from transd.classical.receiver import deconvolve
+from transd.classical.inversion import absolute_vp, linear
+from transd.classical.rf.receiver import deconvolve
+from transd.classical.stacking import constraint, hv_posterior
+from transd.classical.stacking.hk import hk_stack
+from transd.classical.stacking.hv import HVStack
 from transd.inputs import Picks
 from transd.records import Phase, ReceiverFunction
-from transd.settings import load_settings
+from transd.runfile import load_settings
 from transd.settings.methods import HK, HV, RF, AbsoluteVp
-from transd.synthetic import make_events
+from transd.synthetics.records import make_events
 
 RYCHERT_HARMON = np.array([34.5, 6.55, 3.85])
 KUMAR_BOSTOCK = np.array([30.5, 6.1, 6.1 / 1.79])

@@ -20,12 +20,12 @@ import forward
 import transd
 from benchmarks.classical_coverage import RYCHERT_HARMON, one_layer
 from transd import inputs
-from transd.classical.deconvolution import TAPER_LENGTH
-from transd.classical.receiver import NOISE_LENGTH, SOURCE_LEAD, TAPER, deconvolve
+from transd.classical.rf.deconvolution import TAPER_LENGTH
+from transd.classical.rf.receiver import NOISE_LENGTH, SOURCE_LEAD, TAPER, deconvolve
 from transd.records import Event
-from transd.settings import load_settings
+from transd.runfile import load_settings
 from transd.settings.methods import RF
-from transd.synthetic import make_events
+from transd.synthetics.records import make_events
 
 EARS = {
     "XA.SA24": (38, 1.71, 6.459),

@@ -8,10 +8,10 @@ import numpy as np
 
 import forward
 from benchmarks.classical_coverage import KUMAR_BOSTOCK, RYCHERT_HARMON, one_layer
-from transd.classical.absolute_vp import invert_picks
 from transd.classical.delays import delays
-from transd.classical.hv import HVStack
-from transd.classical.stacking import Crusts, Stack, search
+from transd.classical.inversion.absolute_vp import invert_picks
+from transd.classical.stacking.hv import HVStack
+from transd.classical.stacking.stack import Crusts, Stack, search
 from transd.inputs import Picks
 from transd.records import Phase, ReceiverFunction
 from transd.settings.methods import HV, AbsoluteVp

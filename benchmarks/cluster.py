@@ -10,13 +10,13 @@ from pathlib import Path
 
 import transd
 from benchmarks.cluster_jobs import Job, synthetic_station
-from transd.posterior.folder import RunFolder
+from transd.storage.folder import RunFolder
 
 # The whole of a run but the summary, which the command adds. Rank 0 prints its own peak memory last.
 _RUN = """
 import resource, sys
 from pathlib import Path
-from transd.execution.running import run_into
+from transd.api.run import run_into
 run_into(sys.argv[1], Path(sys.argv[2]), processes=int(sys.argv[3]) or None, wall_time=None, overwrite=False)
 status = Path("/proc/self/status")  # Linux counts the parent's peak into ru_maxrss.
 if status.exists():

@@ -15,8 +15,8 @@ import xarray as xr
 
 import forward
 import transd
-from transd.posterior.checkpoints import iteration_reached
-from transd.posterior.folder import RunFolder
+from transd.storage.checkpoints import iteration_reached
+from transd.storage.folder import RunFolder
 
 CRUST = forward.Model([12, 23, 0], [5.8, 6.6, 8.0], [3.35, 3.8, 4.55], [2.7, 2.9, 3.3])
 MPIEXEC = (

@@ -21,7 +21,7 @@ from benchmarks.cluster_jobs import (
     saved_iterations,
     synthetic_station,
 )
-from transd.settings import load_settings
+from transd.runfile import load_settings
 
 _SETTINGS = """
 [sampler]

@@ -14,12 +14,13 @@ from bayesbay.discretization import Voronoi1D
 from bayesbay.likelihood import LogLikelihood, Target
 
 from benchmarks.timing import lithosphere, print_table, seconds_per_call
+from transd.datatypes.dispersion import Dispersion
+from transd.datatypes.waveforms import Waveforms
 from transd.problem import Builder
 from transd.records import Selection
+from transd.runfile import load_settings
 from transd.sampler.chain import Schedule
-from transd.settings import load_settings
-from transd.settings.data import Dispersion, Waveforms
-from transd.synthetic import make_curve, make_events
+from transd.synthetics.records import make_curve, make_events
 
 PERIODS = np.geomspace(10, 100, 20)
 
@@ -32,10 +33,10 @@ def our_rate(layers: int = 10, frequencies: int = 128, bins: int = 1, joint: boo
     events = make_events(model, "P", slownesses, rng, noise=0.02, source="boxcar", colour="white")
     # A 128 s window has this many frequencies in the band.
     section = Waveforms(window=(-12, 116), band=(1 / 128, frequencies / 128), bin_width=0.004)
-    builder.add_waveforms(Selection(events), section)
-    assert builder.datasets[0].size >= 0.95 * frequencies * bins
+    builder.add(section, Selection(events))
+    assert builder.context.datasets[0].size >= 0.95 * frequencies * bins
     if joint:
-        builder.add_dispersion(Selection([make_curve(model, PERIODS, rng)]), Dispersion())
+        builder.add(Dispersion(), Selection([make_curve(model, PERIODS, rng)]))
     chain = builder.problem().chain(0, Schedule(seed=1, warmup=30_000, thin=1000, temperatures=1))
     chain.advance(30_000)
     return 20_000 / seconds_per_call(lambda: chain.advance(20_000))[0]

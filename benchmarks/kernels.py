@@ -11,10 +11,11 @@ import numba
 import numpy as np
 
 from benchmarks.timing import lithosphere, print_table, seconds_per_call
-from forward import polarisation, propagator, stiffness
-from forward.lanes import aligned_zeros
+from forward.body import polarisation, propagator
+from forward.compiled.lanes import aligned_zeros
 from forward.model import table_of, unpack
-from forward.roots import SEARCH
+from forward.surface import stiffness
+from forward.surface.roots import SEARCH
 
 LAYERS, FREQUENCIES, PERIODS, REPEATS = 10, 128, 20, 200
 # Per layer and lane, counted in the source. A fused multiply-add is two; a division, rounding or sign is one.

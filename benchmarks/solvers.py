@@ -14,8 +14,8 @@ import pysurf96
 import forward
 from benchmarks.timing import lithosphere, print_table, seconds_per_call
 from benchmarks.warm_start import solve_warm
-from forward.roots import SEARCH
-from forward.surface_waves import Branch
+from forward.surface.roots import SEARCH
+from forward.surface.velocities import Branch
 
 PERIODS = np.geomspace(5, 100, 20)
 SLOWNESS = 0.06

@@ -19,11 +19,11 @@ import xarray as xr
 
 import transd
 from benchmarks.timing import print_table
-from transd.posterior.convergence import convergence
+from transd.posterior.diagnostics import convergence
 from transd.problem import prepare
+from transd.runfile import load_settings
 from transd.sampler.draws import profiles
 from transd.sampler.moves import CLASSICAL
-from transd.settings import load_settings
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 STATIONS = ("SA24", "SA25", "SA30", "SA31", "SA37", "SA55", "SA56", "SA78")

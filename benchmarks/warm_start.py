@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 import forward
-from forward.jit import entry
+from forward.compiled.jit import entry
 from forward.model import table_of, unpack
-from forward.roots import SEARCH
-from forward.surface_waves import Branch, solve_curve
-from transd.likelihood.dispersion import TOLERANCE
+from forward.surface.roots import SEARCH
+from forward.surface.velocities import Branch, solve_curve
+from transd.datatypes.dispersion import TOLERANCE
 from transd.problem import prepare
+from transd.runfile import load_settings
 from transd.sampler.draws import model_in, prior_draws
-from transd.settings import load_settings
 
 PERIODS = np.geomspace(4, 150, 20)
 

@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from transd.settings import Settings
+from transd.runfile import Settings
 from transd.settings.base import Section, parts_of
 
 PAGE = Path(__file__).with_name("run-file.md")
 
 _INTRODUCTION = """\
-<!-- Written by `python -m docs.run_file`. Edit the docstrings in transd/settings/, not this page. -->
+<!-- Written by `python -m docs.run_file`. Edit the docstrings of the sections, not this page. -->
 
 # The run file
 

@@ -1,52 +1,72 @@
 """The layered Earth model."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Annotated, NamedTuple, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forward.jit import inlined
+from forward.compiled.jit import inlined
+
+
+class Property(NamedTuple):
+    units: str
+    default: float | None = None
+    """What a layer has where a model does not say. None where it must."""
 
 
 class Layers(NamedTuple):
-    """A model as kernels see it: four float64 arrays of one length, already validated."""
+    """A model as kernels see it: float64 arrays of one length, already validated.
 
-    thickness: np.ndarray
-    vp: np.ndarray
-    vs: np.ndarray
-    density: np.ndarray
+    This is the one list of a layer's properties. `Model`, the sampler's draws and the result all follow it.
+    """
+
+    thickness: Annotated[np.ndarray, Property("km")]
+    vp: Annotated[np.ndarray, Property("km/s")]
+    vs: Annotated[np.ndarray, Property("km/s")]
+    density: Annotated[np.ndarray, Property("g/cm3")]
+
+
+PROPERTIES: dict[str, Property] = {
+    name: hint.__metadata__[0] for name, hint in get_type_hints(Layers, include_extras=True).items()
+}
 
 
 class Model:
     """Flat, isotropic, elastic layers from the top down. The last row is the half-space, with thickness 0.
 
-    Units are km, km/s and g/cm³. The arrays are copied and cannot be changed.
+    Units are km, km/s and g/cm³. Each column is an attribute, which is a copy and cannot be changed.
     """
 
-    def __init__(self, thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, density: ArrayLike) -> None:
-        columns = [np.atleast_1d(np.asarray(column, dtype=float)) for column in (thickness, vp, vs, density)]
-        if len({column.shape for column in columns}) > 1 or columns[0].ndim > 1 or not columns[0].size:
-            shapes = ", ".join(str(column.shape) for column in columns)
-            raise ValueError(f"thickness, vp, vs and density need one value per layer; got shapes {shapes}")
-        self._table = np.array(columns)
+    def __init__(
+        self, thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, density: ArrayLike, **optional: ArrayLike
+    ) -> None:
+        if unknown := optional.keys() - PROPERTIES.keys():
+            raise TypeError(f"a layer has no property {min(unknown)!r}; it has {', '.join(PROPERTIES)}")
+        given = {"thickness": thickness, "vp": vp, "vs": vs, "density": density} | optional
+        columns = {name: np.atleast_1d(np.asarray(column, dtype=float)) for name, column in given.items()}
+        shape = columns["vs"].shape
+        if any(column.shape != shape for column in columns.values()) or len(shape) > 1 or not shape[0]:
+            shapes = ", ".join(str(column.shape) for column in columns.values())
+            raise ValueError(f"{', '.join(columns)} need one value per layer; got shapes {shapes}")
+        self._table = empty_table(shape[0])
+        for row, name in zip(self._table, PROPERTIES, strict=True):
+            row[:] = columns.get(name, row)
         self._table.flags.writeable = False
         self._validate()
 
-    @property
-    def thickness(self) -> np.ndarray:
-        return self._table[0]
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in PROPERTIES:
+            raise AttributeError(f"a model has no attribute {name!r}")
+        return self._table[Layers._fields.index(name)]
 
-    @property
-    def vp(self) -> np.ndarray:
-        return self._table[1]
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in PROPERTIES:
+            raise AttributeError(f"a model cannot be changed; make a new one with another {name}")
+        super().__setattr__(name, value)
 
-    @property
-    def vs(self) -> np.ndarray:
-        return self._table[2]
-
-    @property
-    def density(self) -> np.ndarray:
-        return self._table[3]
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *PROPERTIES]
 
     @property
     def interfaces(self) -> np.ndarray:
@@ -54,19 +74,19 @@ class Model:
         return np.cumsum(self.thickness[:-1])
 
     def __repr__(self) -> str:
-        columns = zip(Layers._fields, self._table.tolist(), strict=True)
+        columns = zip(PROPERTIES, self._table.tolist(), strict=True)
         return f"Model({', '.join(f'{name}={values}' for name, values in columns)})"
 
     def _validate(self) -> None:
-        thickness, vp, vs, density = self._table
         if not np.isfinite(self._table).all():
             raise ValueError("the model holds NaN or infinity; give finite numbers")
-        if thickness[-1] != 0:
+        if self.thickness[-1] != 0:
             raise ValueError("the last row is the half-space; give it thickness 0")
+        vp, vs = self.vp, self.vs
         for wrong, message in (
-            (thickness < 0, "thickness must not be negative"),
+            (self.thickness < 0, "thickness must not be negative"),
             (vs <= 0, "vs must be positive (fluid layers are not supported)"),
-            (density <= 0, "density must be positive"),
+            (self.density <= 0, "density must be positive"),
             (
                 3 * vp * abs(vp) <= 4 * vs**2,
                 "vp must exceed 1.155 vs; the order is thickness, vp, vs, density",
@@ -81,6 +101,33 @@ def table_of(model: Model) -> np.ndarray:
     return model._table
 
 
+def model_of(table: np.ndarray) -> Model:
+    """The inverse of `table_of`. Layers that are NaN, as padding is, are dropped."""
+    return Model(**dict(zip(PROPERTIES, table[:, ~np.isnan(table[0])], strict=True)))
+
+
+def empty_table(layers: int) -> np.ndarray:
+    """One row per property, which holds its default."""
+    return np.array([[entry.default or 0.0] for entry in PROPERTIES.values()]).repeat(layers, axis=1)
+
+
+def _first_rows(count: int) -> Callable[[np.ndarray, int], tuple]:
+    """Numba cannot build a tuple in a loop, so each row is added by a kernel of its own."""
+    if count == 1:
+        return inlined(lambda table, size: (table[0, :size],))
+    above = _first_rows(count - 1)
+    return inlined(lambda table, size: (*above(table, size), table[count - 1, :size]))
+
+
+_all_rows = _first_rows(len(PROPERTIES))
+
+
+@inlined
+def top_layers(table: np.ndarray, size: int) -> Layers:
+    """Views of the first `size` layers of a table."""
+    return Layers(*_all_rows(table, size))
+
+
 @inlined
 def unpack(table: np.ndarray) -> Layers:
-    return Layers(table[0], table[1], table[2], table[3])
+    return top_layers(table, table.shape[1])

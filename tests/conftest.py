@@ -5,17 +5,13 @@ import pytest
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
-def _shared(name):
-    if not (SHARED / name).is_dir():
-        pytest.skip(f"../shared/{name} is absent; it is not part of the repository")
-    return SHARED / name
-
-
 @pytest.fixture(scope="session")
 def real_data():
-    return _shared("data")
+    if not (SHARED / "data").is_dir():
+        pytest.skip("../shared/data is absent; it is not part of the repository")
+    return SHARED / "data"
 
 
 @pytest.fixture(scope="session")
 def reference():
-    return _shared("reference")
+    return Path(__file__).parent / "forward/reference"

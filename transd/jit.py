@@ -1,20 +1,22 @@
-"""What the likelihood and the sampler add to `forward.jit`: their cache, and calling a kernel by number."""
+"""What transd adds to `forward.compiled.jit`: its caches, and calling a kernel by number."""
 
 from collections.abc import Callable, Sequence
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from forward.jit import cache_folder, cached_in, pasted
+from forward.compiled.jit import cache_folder, cached_in, pasted
 
-CACHE = cache_folder(Path(__file__).with_name("likelihood"), Path(__file__).with_name("sampler"))
-entry = cached_in(CACHE)
+_PACKAGE = Path(__file__).parent
+SAMPLER_CACHE = cache_folder(_PACKAGE / "likelihood", _PACKAGE / "sampler")
+MISFIT_CACHE = cache_folder(_PACKAGE / "likelihood", _PACKAGE / "datatypes")
+entry = cached_in(SAMPLER_CACHE)
 
 
 def switch(kernels: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
     """A kernel f(i, *arguments) that returns kernels[i](*arguments).
 
-    Numba cannot index a tuple of functions, so the chain of ifs is written out here, once for all registries.
+    Numba cannot index a tuple of functions, so the chain of ifs is written out here.
     """
     arguments = ", ".join(signature(kernels[0]).parameters)
     lines = [f"def switched(index, {arguments}):"]

@@ -10,13 +10,17 @@ from click.testing import CliRunner
 
 from docs import run_file
 from transd import figures
-from transd.classical import linear
+from transd.classical.inversion import linear
 from transd.cli import main
-from transd.execution import leading
-from transd.inputs import components, curves, files, loading, models, table
+from transd.datatypes import user
+from transd.execution import inversion as steps
+from transd.inputs import files
+from transd.inputs.tables import curves, models, table
+from transd.inputs.waveforms import components, loading
 from transd.likelihood import joint
 from transd.posterior import export
-from transd.settings import encoding, inversion, load_settings, methods, sources
+from transd.runfile import load_settings
+from transd.settings import encoding, inversion, methods, sources
 
 DOCS = Path(run_file.__file__).parent
 
@@ -44,7 +48,7 @@ def test_the_examples_run_and_write_what_the_pages_say(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     names = {}
-    for page in ("tutorial.md", "arviz.md"):
+    for page in ("tutorial.md", "arviz.md", "python.md"):
         for language, code in blocks(page):
             run_shell(code) if language == "sh" else exec(compile(code, page, "exec"), names)
     for name in ("station-check.png", "profile.pdf", "mine.png", "result/export/draw-0005.mod"):
@@ -87,6 +91,7 @@ def test_the_table_of_limits_is_that_of_the_code():
         curves.MAX_MEASUREMENTS,
         sources.MAX_MODE,
         models.MAX_LAYERS,
+        user.MAX_OBSERVATIONS,
         joint.MAX_NOISE_PARAMETERS,
         inversion.MAX_INTERFACES,
         most(inversion.Prior, "max_depth"),
@@ -95,7 +100,7 @@ def test_the_table_of_limits_is_that_of_the_code():
         most(inversion.Sampler, "chains"),
         most(inversion.Sampler, "temperatures"),
         inversion.MAX_DRAWS_PER_CHAIN,
-        leading.MAX_RESULT_BYTES / 1e9,
+        steps.MAX_RESULT_BYTES / 1e9,
         most(methods.HV, "nodes"),
         linear.MAX_LAYERS,
         export.MAX_EXPORTED_DRAWS,
@@ -104,7 +109,7 @@ def test_the_table_of_limits_is_that_of_the_code():
 
 def test_the_example_move_returns_its_jacobian():
     names = {}
-    exec(dict(blocks("code.md"))["python"].replace("@kernel", ""), names)
+    exec(blocks("code.md")[0][1].replace("@kernel", ""), names)
     names["jitter"] = lambda step, rng: step
     earth = SimpleNamespace(n=2, vs=[3.0, 3.5, 4.5])
     log_jacobian = names["scale_all"](earth, None, SimpleNamespace(step=0.1), None)
@@ -118,3 +123,22 @@ def test_every_link_between_pages_leads_somewhere():
     ]
     assert len(links) > 20
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_map_of_the_code_names_files_that_exist_and_every_folder():
+    text, root = (DOCS / "code.md").read_text(encoding="utf-8"), DOCS.parent
+    named = set(re.findall(r"`([\w/]+(?:\.pyi?|/))`", text)) - {"datatypes/travel_time.py"}
+    assert [
+        name for name in named if not any((home / name).exists() for home in (root, root / "transd"))
+    ] == []
+    folders = {path.parent for package in ("forward", "transd") for path in root.glob(f"{package}/*/**/*.py")}
+    paths = {f"{folder.relative_to(root).as_posix().removeprefix('transd/')}/" for folder in folders}
+    assert [path for path in paths if f"`{path}" not in text] == []
+
+
+def test_no_page_reads_a_variable_that_xarray_hides():
+    """On a tree, `.depth` is the depth of the node and `.name` is its name."""
+    for page in DOCS.glob("*.md"):
+        assert not re.search(
+            r"(posterior|prior|events|constant_data)\W{0,2}\.(depth|name)\b", page.read_text("utf-8")
+        )

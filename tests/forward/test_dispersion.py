@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import brentq
 
 import forward
-from forward.jit import cache_folder
+from forward.compiled.jit import cache_folder
 
 CRUST = forward.Model([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
 
@@ -23,6 +23,10 @@ def test_every_type_matches_the_reference_and_is_nan_in_the_same_places(referenc
         expected = data[f"{wave}_{velocity}_mode{mode}_check" + "_spherical" * spherical]
         speed = forward.dispersion(model, data["period"], wave, velocity, mode, spherical)
         np.testing.assert_allclose(speed, expected, rtol=0, atol=1e-6 if velocity == "phase" else 1e-3)
+        if velocity == "phase":
+            published = f"{wave}_phase_mode{mode}_{'pysurf96_spherical' if spherical else 'disba'}"
+            found = data[f"{published}_ok"]
+            np.testing.assert_allclose(speed[found], data[published][found], rtol=0, atol=1e-5)
 
 
 def test_a_poisson_half_space_has_the_rayleigh_speed_and_nothing_else():
@@ -96,3 +100,16 @@ def test_an_edit_to_any_source_moves_the_cache(tmp_path, monkeypatch):
     assert cache_folder(tmp_path) == before
     (tmp_path / "callee.py").write_text("x = 2")
     assert cache_folder(tmp_path) != before
+
+
+def test_a_numba_without_its_undocumented_options_gives_the_same(tmp_path):
+    code = (
+        "from numba.core import cpu\n"
+        "cpu.CPUTargetOptions, known = None, cpu.CPUTargetOptions\n"
+        "from forward.compiled import jit; from forward import Model, dispersion\n"
+        "assert '_nrt' not in jit._OPTIONS and hasattr(known, '_nrt')\n"
+        f"print(dispersion({CRUST!r}, 20))"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=env)
+    assert float(printed) == pytest.approx(forward.dispersion(CRUST, 20), rel=1e-9)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import forward
-from forward.polarisation import spectral_ratio
+from forward.body.polarisation import spectral_ratio
 
 CRUST = forward.Model([2, 33, 0], [4.0, 6.4, 8.1], [2.2, 3.6, 4.5], [2.4, 2.8, 3.3])
 LID = forward.Model([35, 120, 0], [6.4, 8.8, 7.9], [3.6, 4.9, 4.3], [2.8, 3.4, 3.3])

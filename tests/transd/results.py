@@ -8,7 +8,7 @@ import numpy as np
 
 import forward
 import transd
-from transd.settings import load_settings
+from transd.runfile import load_settings
 
 CRUST = forward.Model([35, 0], [6.3, 7.875], [3.6, 4.5], [2.8, 3.3])
 HOSTILE = "<b>=1+1 $x^$"

@@ -5,14 +5,14 @@ import pytest
 
 import forward
 import transd
+from transd.datatypes.waveforms import Waveforms
 from transd.errors import InputError
 from transd.problem import Builder, prepare
 from transd.records import Selection
+from transd.runfile import load_settings
 from transd.sampler.chain import Schedule
 from transd.sampler.draws import model_in, prior_draws, profiles
-from transd.settings import load_settings
-from transd.settings.data import Waveforms
-from transd.synthetic import make_curve, make_events
+from transd.synthetics.records import make_curve, make_events
 
 VS = np.array([3.6, 4.5])
 CRUST = forward.Model([35, 0], 1.75 * VS, VS, 0.77 + 0.56 * VS)
@@ -33,9 +33,10 @@ def test_an_hv_constraint_narrows_crustal_vp_and_still_covers_it():
         builder = Builder(
             load_settings({"prior": {"max_depth": 60, "interfaces": [1, 5], "density": "birch"}, **hv})
         )
-        builder.add_hv()
-        builder.add_waveforms(
-            Selection(make_events(CRUST, "P", [0.06], np.random.default_rng(1), noise=0.15)), Waveforms()
+        if section := builder.context.settings.hv:
+            builder.add(section, section.read(builder.context))
+        builder.add(
+            Waveforms(), Selection(make_events(CRUST, "P", [0.06], np.random.default_rng(1), noise=0.15))
         )
         draws = builder.problem().chain(0, Schedule(1, 20_000, 40, 3)).advance(50_000)
         return np.quantile(draws["crust_vp"], [0.025, 0.975])

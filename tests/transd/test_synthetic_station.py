@@ -8,8 +8,8 @@ import forward
 import transd
 from transd import inputs
 from transd.cli import main
-from transd.inputs.rays import first_arrival
-from transd.settings import load_settings
+from transd.inputs.waveforms.rays import first_arrival
+from transd.runfile import load_settings
 
 CRUST = forward.Model([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
 

@@ -8,6 +8,7 @@ from importlib import import_module
 import click
 from click.testing import CliRunner
 
+import forward
 import transd
 from transd.cli import main
 
@@ -35,7 +36,9 @@ def names(fixtures):
         "Estimate": summary.estimates["moho_depth"],
         "Convergence": summary.convergence,
     }
-    return found | {name: {"parameters": [], "members": _members(type(v))} for name, v in returned.items()}
+    found |= {name: {"parameters": [], "members": _members(type(v))} for name, v in returned.items()}
+    found["forward.Model"]["members"] = [name for name in dir(forward.Model(0, 2, 1, 1)) if name[0] != "_"]
+    return found
 
 
 def _described(thing):

@@ -1,10 +1,10 @@
-"""The classical methods: receiver functions, H-κ and H-V stacks, absolute Vp and the linearised inversion.
+"""What do the classical methods say? Receiver functions, stacks, absolute Vp and a linearised inversion.
 
-The names here are what the rest of transd builds on. Users call the functions of `transd.methods`.
+The names here are what the rest of transd builds on. Users call the functions of `transd.api.classical`.
 """
 
-from transd.classical.constraint import HVConstraint, hv_constraint
-from transd.classical.migration import DepthTrace, reference_model, to_depth
-from transd.classical.selection import receiver_functions
+from transd.classical.rf.migration import DepthTrace, reference_model, to_depth
+from transd.classical.rf.selection import receiver_functions
+from transd.classical.stacking.constraint import HVConstraint, hv_constraint
 
 __all__ = ["DepthTrace", "HVConstraint", "hv_constraint", "receiver_functions", "reference_model", "to_depth"]

@@ -12,6 +12,8 @@ from transd.classical import results
 from transd.classical.delays import ridge_direction
 from transd.errors import InputError
 from transd.settings.methods import Published
+from transd.storage.formats import CLASSICAL, COMPARISON, RESULT
+from transd.storage.netcdf import open_netcdf
 
 METHODS = ("hk", "hv", "absolute-vp", "linear")
 """Each is stored as NAME.nc."""
@@ -41,9 +43,9 @@ def compare(folder: Path, published: Sequence[Published] | None = None) -> xr.Da
         )
     rows, attrs = [], {}
     for path in paths:
-        with results.open_result(path) as result:
-            rows.append(_row(path, result))
-            attrs[path] = result.attrs
+        result = open_netcdf(path, RESULT if path.stem == "posterior" else CLASSICAL)
+        rows.append(_row(path, result))
+        attrs[path] = result.attrs
     newest = attrs[max(paths, key=lambda path: path.stat().st_mtime)]
     if published is None:
         published = [
@@ -53,13 +55,11 @@ def compare(folder: Path, published: Sequence[Published] | None = None) -> xr.Da
     stations = sorted({attributes.get("station", "") for attributes in attrs.values()} - {""})
     warnings = [f"the results are of different stations: {', '.join(stations)}"] if len(stations) > 1 else []
     return _table(rows).assign_attrs(
-        station=", ".join(stations), warnings="\n".join(warnings), format_version=results.FORMAT_VERSION
+        station=", ".join(stations), warnings="\n".join(warnings), format_version=COMPARISON.version
     )
 
 
 def _row(path: Path, result: xr.DataTree) -> Row:
-    if path.stem != "posterior" and result.attrs.get("format_version", 0) > results.FORMAT_VERSION:
-        raise InputError(f"{path}: written by a newer transd; upgrade, or make it again")
     try:
         if path.stem == "posterior":
             return _posterior_row(result["posterior"].to_dataset())

@@ -1,9 +1,8 @@
 """What the results of all classical methods share, in memory and on disk."""
 
 import logging
-import os
 from collections.abc import Sequence
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -12,15 +11,16 @@ from scipy import stats
 
 from transd import __version__
 from transd.classical.delays import TYPICAL_SLOWNESS, crust_with_delays, delays
-from transd.errors import InputError
-from transd.settings import Settings
+from transd.storage.formats import CLASSICAL
+
+if TYPE_CHECKING:
+    from transd.runfile import Settings
 
 logger = logging.getLogger(__name__)
 
 Parts = tuple[xr.Dataset, dict[str, xr.Dataset]]
 """The root and the groups of a result."""
 
-FORMAT_VERSION = 1
 Z_95 = 1.96
 TIMING_FLOOR = 0.05
 """Error of a pulse's time that no number of events removes, in pulse widths. Side lobes shift it so far."""
@@ -82,11 +82,11 @@ def estimate(
     error: np.ndarray,
     interval: ArrayLike,
     *,
-    doubts: Sequence[str],
-    cautions: Sequence[str] = (),
+    reasons: Sequence[str],
+    warnings: Sequence[str] = (),
     assumed: str = "",
 ) -> xr.Dataset:
-    """The root of a result. Any of `doubts` makes it unreliable; `cautions` only warn.
+    """The root of a result. Any of `reasons` makes it unreliable; `warnings` do not.
 
     `best` is (H, Vp, Vs). `assumed` names the parameter that was not estimated.
     """
@@ -95,18 +95,18 @@ def estimate(
     root = xr.merge(
         [parameters(value), parameters(error, suffix="_error"), parameters(bounds, ["bound"], "_interval")]
     )
-    warnings = "\n".join([*doubts, *cautions])
-    return root.assign_attrs(reliable=int(not doubts), warnings=warnings, assumed=assumed)
+    lines = "\n".join([*reasons, *warnings])
+    return root.assign_attrs(reliable=int(not reasons), warnings=lines, assumed=assumed)
 
 
 def assemble(
-    method: str, settings: Settings, station: str, root: xr.Dataset, **groups: xr.Dataset
+    method: str, settings: "Settings", station: str, root: xr.Dataset, **groups: xr.Dataset
 ) -> xr.DataTree:
     """A whole result, stamped with its origin. Its warnings are logged."""
     root = root.assign_attrs(
         method=method,
         station=station,
-        format_version=FORMAT_VERSION,
+        format_version=CLASSICAL.version,
         transd_version=__version__,
         settings=settings.model_dump_json(),
     )
@@ -141,22 +141,3 @@ def headline(result: xr.DataTree) -> str:
         words = in_words(name, float(value), float(error), interval, assumed or result.attrs["reliable"])
         parts.append(" ".join([SYMBOLS[name], words, *[unit] * (unit != "1"), *["(assumed)"] * assumed]))
     return ("" if result.attrs["reliable"] else "UNRELIABLE: ") + ",  ".join(parts)
-
-
-def store(result: xr.DataTree | xr.Dataset, path: Path) -> None:
-    """Write NetCDF. An earlier file is replaced only by a whole new one."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        result.to_netcdf(partial, engine="h5netcdf")
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another folder") from None
-
-
-def open_result(path: Path) -> xr.DataTree:
-    """Open a stored result lazily. Close it, or use it in a `with` block."""
-    try:
-        return xr.open_datatree(path, engine="h5netcdf")
-    except (OSError, ValueError):
-        raise InputError(f"{path}: not a readable NetCDF file; remove it, or make it again") from None

@@ -1,4 +1,4 @@
-"""The command line. Each command is a module here, and imports its heavy libraries only when it runs."""
+"""What can be typed in a shell? Each command is a module, and imports heavy libraries only when it runs."""
 
 import logging
 import sys

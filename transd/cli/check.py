@@ -32,12 +32,13 @@ def check(run: Path, out: Path | None) -> None:
 
 
 def _lines(checked: "xr.DataTree") -> Iterator[str]:
+    from transd.datatypes import KINDS
     from transd.posterior.events import event_table
 
     if checked.attrs["station"]:
         yield f"Station {checked.attrs['station']}\n"
     for name, group in checked.children.items():
-        yield f"{group.attrs['label']}: {_extent(group.dataset)}"
+        yield f"{group.attrs['label']}: {KINDS[group.attrs['kind']].describe(group.dataset['observed'])}"
         table = event_table(checked.to_dataset(), name)
         if len(table) > 1:
             yield from (f"  {line}" for line in aligned(table))
@@ -53,19 +54,6 @@ def _lines(checked: "xr.DataTree") -> Iterator[str]:
         f"Vs {vs}, Vp/Vs {_span(prior['vpvs'])}"
     )
     yield f"Sampler: {sampler['chains']} × {sampler['iterations']:,} iterations"
-
-
-def _extent(group: "xr.Dataset") -> str:
-    if "period" in group.dims:
-        period = group["period"].values
-        return f"{period.size} periods, {period.min():.3g} to {period.max():.3g} s"
-    if "slowness" in group.dims:
-        events, bins, window = group["events"].values.sum(), group.sizes["slowness"], group.attrs
-        return (
-            f"{events} used, in {bins} slowness bin{'s' * (bins > 1)}; "
-            f"window {window['start']:.0f} to {window['end']:.0f} s{', damped' * bool(window.get('damping'))}"
-        )
-    return "thickness {:.1f} km, Vp {:.2f} km/s, Vs {:.2f} km/s".format(*group["observed"].values)
 
 
 def _span(bounds: float | list[float]) -> str:

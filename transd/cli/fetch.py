@@ -41,10 +41,10 @@ def fetch(station: str, out: Path, **options: Any) -> None:
     STATION is network.station, such as G.HYB, or network.station.location. Given again, the command
     downloads only what is still missing.
     """
-    from transd.inputs import download
+    import transd
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
-    counts = download.fetch(station, out, **given)
+    counts = transd.fetch(station, out, **given)
     click.echo(", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts._asdict().items()))
     if counts.failed:
         raise TransdError("some requests failed; give the same command again to fetch the rest")

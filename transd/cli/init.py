@@ -14,7 +14,7 @@ import click
 from transd.errors import InputError
 
 if TYPE_CHECKING:
-    from transd.inputs.proposal import Proposal, Proposed
+    from transd.inputs.discovery.proposal import Proposal, Proposed
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ def init(
 
     Facts that the files do not hold are asked for on a terminal, and can be given as options.
     """
-    from transd.inputs.proposal import propose
+    from transd.inputs.discovery.proposal import propose
 
     folder = Path(os.path.abspath(folder))  # noqa: PTH100 (removes .. without following links)
     out = out or Path(f"{folder.name or 'station'}.toml")

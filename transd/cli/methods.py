@@ -30,10 +30,11 @@ def rf(run: Path, out: Path | None) -> None:
     result = transd.rf(run, out)
     for phase in ("Ps", "Sp"):
         if phase in result.children:
-            slowness = result[phase]["slowness"].values
+            slowness = result[phase].dataset["slowness"].values
             span = f"{slowness.min():.4f} to {slowness.max():.4f} s/km"
             click.echo(f"{phase}: {slowness.size} receiver functions, slowness {span}")
-    for name, reason in zip(result["left_out/name"].values, result["left_out/reason"].values, strict=True):
+    left_out = result["left_out"].dataset
+    for name, reason in zip(left_out["name"].values, left_out["reason"].values, strict=True):
         click.echo(f"left out {name}: {reason}")
     _say_where("rf", out)
 
@@ -92,13 +93,13 @@ def _details(summary: dict[str, Any]) -> Iterator[str]:
 def _summary(result: "xr.DataTree") -> dict[str, Any]:
     import numpy as np
 
-    from transd.classical.results import FORMAT_VERSION, UNITS, warnings_of
+    from transd.classical.results import UNITS, warnings_of
 
     def each(group: Any, suffix: str = "") -> dict[str, Any]:
         return {name: group[name + suffix].values.tolist() for name in UNITS}
 
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": result.attrs["format_version"],
         "method": result.attrs["method"],
         "station": result.attrs["station"],
         **each(result),

@@ -12,8 +12,8 @@ import click
 
 import transd
 from transd.errors import TransdError
-from transd.execution.launcher import ONE_THREAD, is_first_rank
-from transd.execution.stopping import Stopped
+from transd.parallel.launcher import ONE_THREAD, is_first_rank
+from transd.parallel.stopping import Stopped
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def run(source: Path, out: Path, processes: int | None, wall_time: float | None,
     The chains are spread over the local cores, or over the ranks under mpiexec or srun.
     """
     with speaking_once(processes) as speaks:
-        from transd.execution.running import run_into
+        from transd.api.run import run_into
 
         run_into(source, out, processes=processes, wall_time=wall_time, overwrite=overwrite)
     if speaks:

@@ -1,1 +1,1 @@
-"""Carrying out a run: processes, checkpoints, signals and locks. The sampler knows nothing of these."""
+"""What are the steps of a run? Resuming, compiling, sampling and writing the result."""

@@ -2,13 +2,15 @@
 
 import hashlib
 import sys
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 from llvmlite import binding
 
-from transd.execution.lock import in_turn
-from transd.jit import CACHE
+from transd.jit import MISFIT_CACHE, SAMPLER_CACHE
+from transd.likelihood.dispatch import INTERPRETED
 from transd.posterior.predictive import replicate
 from transd.problem import Problem
 from transd.sampler import tempering
@@ -19,13 +21,15 @@ _TRIAL = 100
 
 
 def is_compiled(problem: Problem) -> bool:
-    return _marker(problem).exists()
+    return INTERPRETED or _marker(problem).exists()
 
 
 def compile_for(problem: Problem) -> None:
     if is_compiled(problem):
         return
-    with in_turn(CACHE / ".lock"):
+    with ExitStack() as stack:
+        with suppress(NotImplementedError, OSError):  # Without file locks, each compiles for itself.
+            stack.enter_context(FileLock(SAMPLER_CACHE / ".lock"))
         if not is_compiled(problem):
             prior_draws(problem.prior, 1, np.random.default_rng(0))
             draws = problem.chain(0, problem.schedule._replace(warmup=_TRIAL, thin=1)).advance(_TRIAL + 1)
@@ -37,6 +41,6 @@ def _marker(problem: Problem) -> Path:
     """Numba keeps code apart by installation, Python and processor. Data types add kernels of their own."""
     source = Path(tempering.__file__)
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    kinds = sorted({dataset.kind for dataset in problem.datasets})
-    key = repr((source, source.stat().st_mtime, sys.version_info[:2], processor, kinds))
-    return CACHE / f"compiled-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+    kinds = sorted({type(dataset).__name__ for dataset in problem.datasets})
+    key = repr((source, source.stat().st_mtime, sys.version_info[:2], processor, MISFIT_CACHE, kinds))
+    return SAMPLER_CACHE / f"compiled-{hashlib.sha256(key.encode()).hexdigest()[:16]}"

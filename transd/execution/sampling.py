@@ -8,11 +8,11 @@ import numpy as np
 
 from transd.errors import InputError
 from transd.execution.compilation import compile_for
-from transd.execution.team import Member
-from transd.posterior.checkpoints import PART_BYTES, History
-from transd.posterior.folder import RunFolder
+from transd.parallel.pool import Worker
 from transd.posterior.predictive import replicate
 from transd.problem import Problem
+from transd.storage.checkpoints import PART_BYTES, History
+from transd.storage.folder import RunFolder
 
 _BLOCK_SECONDS = 0.1
 _REPORT_SECONDS = 0.5
@@ -34,28 +34,28 @@ class Sample:
     folder: RunFolder
     iterations: int
 
-    def __call__(self, member: Member) -> None:
-        numbers = range(member.rank, self.problem.settings.sampler.chains, member.size)
+    def __call__(self, worker: Worker) -> None:
+        numbers = range(worker.rank, self.problem.settings.sampler.chains, worker.size)
         if not numbers:
             return
         if not self.folder.manifest.exists():
             raise InputError(
-                f"rank {member.rank} cannot see {self.folder.path}; give a folder that all share"
+                f"rank {worker.rank} cannot see {self.folder.path}; give a folder that all share"
             )
-        with member.alarm.interruptible():
+        with worker.alarm.interruptible():
             compile_for(self.problem)
         runners = [_Runner(self.problem, self.folder, number) for number in numbers]
-        member.tell(_news(runners, tuple(warning for runner in runners for warning in runner.warnings)))
-        self._advance(runners, member)
+        worker.tell(_news(runners, tuple(warning for runner in runners for warning in runner.warnings)))
+        self._advance(runners, worker)
         for runner in runners:
             runner.save()
-        member.tell(_news(runners))
+        worker.tell(_news(runners))
 
-    def _advance(self, runners: list["_Runner"], member: Member) -> None:
+    def _advance(self, runners: list["_Runner"], worker: Worker) -> None:
         interval = self.problem.settings.execution.checkpoint_interval
         most_bytes = min(PART_BYTES, _UNSAVED_BYTES // len(runners))
         reported = time.monotonic()
-        while not member.should_stop():
+        while not worker.should_stop():
             # The chains keep abreast, so that an unfinished run has draws of them all.
             runner = min(runners, key=lambda runner: runner.chain.iteration)
             if runner.chain.iteration >= self.iterations:
@@ -65,7 +65,7 @@ class Sample:
                 runner.save()
             if time.monotonic() - reported > _REPORT_SECONDS:
                 reported = time.monotonic()
-                member.tell(_news(runners))
+                worker.tell(_news(runners))
 
 
 class _Runner:

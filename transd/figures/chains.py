@@ -5,10 +5,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from transd.figures import style
-from transd.figures.axes import axis_label, chain_colour, depth_axis, note, plain_log_axis
+from transd.figures.axes import axis_label, chain_colour, depth_axis, legend, note, plain_log_axis
+from transd.posterior.diagnostics import FINE_ESS, FINE_RHAT, GREATEST_RHAT, LEAST_ESS
 from transd.posterior.quantities import variable_of
 from transd.posterior.summary import Summary
-from transd.posterior.verdict import FINE_ESS, FINE_RHAT, GREATEST_RHAT, LEAST_ESS
 
 _MOST_CHAINS, _MOST_DRAWS = 24, 1000
 
@@ -30,10 +30,15 @@ def plot_rhat(ax: Axes, summary: Summary) -> None:
 
 
 def plot_ess(ax: Axes, summary: Summary) -> None:
-    """The bulk effective sample size of Vs against depth, with the same lines as in `plot_rhat`."""
-    _by_depth(
-        ax, summary.convergence.ess_bulk["vs"].clip(min=1), "Effective sample size of Vs", LEAST_ESS, FINE_ESS
+    """The bulk and tail effective sample sizes of Vs against depth, with the same lines as in `plot_rhat`."""
+    bulk, tail = (
+        summary.convergence.ess_bulk["vs"].clip(min=1),
+        summary.convergence.ess_tail["vs"].clip(min=1),
     )
+    _by_depth(ax, bulk, "Effective sample size of Vs", LEAST_ESS, FINE_ESS)
+    ax.lines[0].set_label("bulk")
+    ax.plot(tail, tail["depth"], color=style.SKY, lw=0.7, label="tails", zorder=1)
+    legend(ax, loc="lower left")
     ax.set_xscale("log")
     plain_log_axis(ax.xaxis, most=4)
 

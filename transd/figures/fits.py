@@ -1,7 +1,8 @@
 """Figures of the data, and of how the posterior predicts them."""
 
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -29,13 +30,10 @@ def plot_fit(ax: Axes, result: xr.DataTree, dataset: str) -> None:
 
 
 def draw_data(ax: Axes, observed: xr.DataArray, predicted: np.ndarray | None = None) -> None:
-    """`predicted` holds the lower end of the interval, the median and the upper end, each like `observed`."""
-    if "time" in observed.dims:
-        _traces(ax, observed, predicted)
-    elif "period" in observed.dims:
-        _curve(ax, observed, predicted)
-    else:
-        _crust(ax, observed, predicted)
+    """As the data type wants it drawn."""
+    from transd.datatypes import KINDS  # It brings in Numba, which other figures do without.
+
+    KINDS[observed.attrs["kind"]].draw(FitPanel(ax, observed, predicted))
 
 
 def plot_events(ax: Axes, result: xr.DataTree) -> None:
@@ -56,48 +54,73 @@ def plot_events(ax: Axes, result: xr.DataTree) -> None:
     legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
 
 
-def _traces(ax: Axes, observed: xr.DataArray, predicted: np.ndarray | None) -> None:
-    """One row per slowness bin, on a common scale. Of many bins, those with the most events."""
-    time, events, slowness = (observed[name].values for name in ("time", "events", "slowness"))
-    shown = np.sort(np.argsort(-events, kind="stable")[:MOST_TRACES])
-    traces = observed.values[shown]
-    conversions = abs(traces[:, abs(time) > min(2, abs(time).max() / 2)])
-    gain = 1 / max(np.median(conversions.max(axis=1)) / 0.45, np.median(abs(traces).max(axis=1)) / 1.6, 1e-30)
-    for row, index in enumerate(shown):
+class FitPanel(NamedTuple):
+    """What a data type's `draw` is given: an Axes and the data, with the usual ways of drawing them."""
+
+    ax: Axes
+    observed: xr.DataArray
+    predicted: np.ndarray | None
+    """The lower end of the interval, the median and the upper end, each like `observed`. None in a check."""
+
+    def traces(self) -> None:
+        """One row per slowness bin, on a common scale. Of many bins, those with the most events."""
+        ax, observed, predicted = self
+        time, events, slowness = (observed[name].values for name in ("time", "events", "slowness"))
+        shown = np.sort(np.argsort(-events, kind="stable")[:MOST_TRACES])
+        traces = observed.values[shown]
+        conversions = abs(traces[:, abs(time) > min(2, abs(time).max() / 2)])
+        gain = 1 / max(
+            np.median(conversions.max(axis=1)) / 0.45, np.median(abs(traces).max(axis=1)) / 1.6, 1e-30
+        )
+        for row, index in enumerate(shown):
+            if predicted is not None:
+                lower, median, upper = row + gain * predicted[:, index]
+                ax.fill_between(time, lower, upper, label=None if row else _BAND_LABEL, **_BAND)
+                ax.plot(time, median, color=style.BLUE, lw=0.7, label=None if row else "predicted, median")
+            ax.plot(
+                time, row + gain * traces[row], color=style.BLACK, lw=0.7, label=None if row else "observed"
+            )
+        ax.set_yticks(range(shown.size), [f"{slowness[i]:.4f} ({events[i]})" for i in shown])
+        of_all = f", {shown.size} of {events.size} bins" if shown.size < events.size else ""
+        ax.set(
+            xlabel=f"Time from {observed.attrs['phase']} (s)", ylabel=f"Slowness (s/km) and events{of_all}"
+        )
+        ax.set_xlim(time[0], time[-1])
+        ax.margins(y=0.02)
+
+    def curve(self, xlabel: str, ylabel: str, *, log: bool = False) -> None:
+        """Points against their one coordinate."""
+        ax, observed, predicted = self
+        order = np.argsort(observed[observed.dims[0]].values, kind="stable")
+        observed = observed[order]
+        x = observed[observed.dims[0]].values
         if predicted is not None:
-            lower, median, upper = row + gain * predicted[:, index]
-            ax.fill_between(time, lower, upper, label=None if row else _BAND_LABEL, **_BAND)
-            ax.plot(time, median, color=style.BLUE, lw=0.7, label=None if row else "predicted, median")
-        ax.plot(time, row + gain * traces[row], color=style.BLACK, lw=0.7, label=None if row else "observed")
-    ax.set_yticks(range(shown.size), [f"{slowness[i]:.4f} ({events[i]})" for i in shown])
-    of_all = f", {shown.size} of {events.size} bins" if shown.size < events.size else ""
-    ax.set(xlabel=f"Time from {observed.attrs['phase']} (s)", ylabel=f"Slowness (s/km) and events{of_all}")
-    ax.set_xlim(time[0], time[-1])
-    ax.margins(y=0.02)
+            predicted = predicted[:, order]
+            ax.fill_between(x, predicted[0], predicted[2], label=_BAND_LABEL, **_BAND)
+            ax.plot(x, predicted[1], color=style.BLUE, lw=0.9, label="predicted, median")
+            # One datum with a huge error must not flatten the curve.
+            likely, width = np.r_[observed.values, predicted[1]], np.nan_to_num(predicted[2] - predicted[0])
+            margin = max(
+                0.75 * np.median(width),
+                0.05 * np.ptp(observed.values),
+                1e-5 * abs(observed.values).max() or 1,
+            )
+            ax.set_ylim(np.nanmin(likely) - margin, np.nanmax(likely) + margin)
+        ax.plot(x, observed, "o", color=style.BLACK, markersize=2.5, label="observed")
+        ax.set(xlabel=style.literal(xlabel), ylabel=style.literal(ylabel))
+        if log:
+            ax.set_xscale("log")
+            plain_log_axis(ax.xaxis)
 
-
-def _curve(ax: Axes, observed: xr.DataArray, predicted: np.ndarray | None) -> None:
-    period = observed["period"].values
-    if predicted is not None:
-        ax.fill_between(period, predicted[0], predicted[2], label=_BAND_LABEL, **_BAND)
-        ax.plot(period, predicted[1], color=style.BLUE, lw=0.9, label="predicted, median")
-        # One datum with a huge error must not flatten the curve.
-        likely, width = np.r_[observed.values, predicted[1]], np.nan_to_num(predicted[2] - predicted[0])
-        margin = max(0.75 * np.median(width), 0.05 * np.ptp(observed.values), 1e-4)
-        ax.set_ylim(np.nanmin(likely) - margin, np.nanmax(likely) + margin)
-    ax.plot(period, observed, "o", color=style.BLACK, markersize=2.5, label="observed")
-    ax.set(xlabel="Period (s)", ylabel=f"{observed.attrs['velocity'].title()} velocity (km/s)", xscale="log")
-    plain_log_axis(ax.xaxis)
-
-
-def _crust(ax: Axes, observed: xr.DataArray, predicted: np.ndarray | None) -> None:
-    rows, values = np.arange(observed.size), observed.values
-    ax.use_sticky_edges = False
-    if predicted is not None:
-        lower, median, upper = 100 * (predicted / values - 1)
-        ax.barh(rows, upper - lower, 0.3, lower, label=_BAND_LABEL, **_BAND)
-        ax.plot(median, rows, "|", color=style.BLUE, markersize=14, label="predicted, median")
-    ax.plot(0 * rows, rows, "o", color=style.BLACK, markersize=2.5, label="observed")
-    labels = ("H\n{:.1f} km", "Vp\n{:.2f} km/s", "Vs\n{:.2f} km/s")
-    ax.set_yticks(rows, [label.format(value) for label, value in zip(labels, values, strict=True)])
-    ax.set(xlabel="Difference from the constraint (%)", ylim=(rows.size - 0.5, -0.5))
+    def differences(self, xlabel: str, labels: Sequence[str]) -> None:
+        """A row for each datum, in per cent of it. Its label is formatted with its value."""
+        ax, observed, predicted = self
+        rows, values = np.arange(observed.size), observed.values
+        ax.use_sticky_edges = False
+        if predicted is not None:
+            lower, median, upper = 100 * (predicted / values - 1)
+            ax.barh(rows, upper - lower, 0.3, lower, label=_BAND_LABEL, **_BAND)
+            ax.plot(median, rows, "|", color=style.BLUE, markersize=14, label="predicted, median")
+        ax.plot(0 * rows, rows, "o", color=style.BLACK, markersize=2.5, label="observed")
+        ax.set_yticks(rows, [label.format(value) for label, value in zip(labels, values, strict=True)])
+        ax.set(xlabel=xlabel, ylim=(rows.size - 0.5, -0.5))

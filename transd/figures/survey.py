@@ -36,11 +36,15 @@ def plot_moho_map(ax: Axes, survey: xr.DataTree) -> None:
 
     x, y, depth = eastings(shown["longitude"]), shown["latitude"].values, shown["moho_depth"].values
     norm = Normalize(np.floor(depth.min() - 0.01), np.ceil(depth.max() + 0.01))
-    look: dict[str, Any] = {"s": 90 if x.size <= _MOST_LABELS else 30, "edgecolors": style.BLACK, "lw": 0.5}
+    options: dict[str, Any] = {
+        "s": 90 if x.size <= _MOST_LABELS else 30,
+        "edgecolors": style.BLACK,
+        "lw": 0.5,
+    }
     for status, marker in _MARKERS.items():
         own = shown["status"].values == status
         dots = ax.scatter(
-            x[own], y[own], c=depth[own], cmap="viridis_r", norm=norm, marker=marker, zorder=3, **look
+            x[own], y[own], c=depth[own], cmap="viridis_r", norm=norm, marker=marker, zorder=3, **options
         )
     ax.figure.colorbar(dots, ax=ax, label="Moho depth (km)", shrink=0.8).ax.invert_yaxis()
     if (shown["status"] != "converged").any():
@@ -80,8 +84,10 @@ def _label(ax: Axes, labels: list[tuple[str, float, float]]) -> None:
     points = [ax.transData.transform(place) for _, *place in labels]
     taken = [Bbox([point - radius, point + radius]) for point in points]
     for text, *place in labels:
-        look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 6.5, "in_layout": False}
-        tries = [ax.annotate(text, (place[0], place[1]), by, ha=ha, va=va, **look) for by, ha, va in _SIDES]
+        options: dict[str, Any] = {"textcoords": "offset points", "fontsize": 6.5, "in_layout": False}
+        tries = [
+            ax.annotate(text, (place[0], place[1]), by, ha=ha, va=va, **options) for by, ha, va in _SIDES
+        ]
         best = min(tries, key=lambda label: label.get_window_extent().count_overlaps(taken))
         taken.append(best.get_window_extent())
         for label in set(tries) - {best}:
@@ -141,11 +147,11 @@ def _draw_section(ax: Axes, survey: xr.DataTree, values: xr.DataArray, label: st
 def _name_stations(ax: Axes, section: xr.Dataset) -> None:
     """Above the section. A name moves a little to clear the one before, or else is left out."""
     room, last = np.ptp(section["distance"].values) / 55, -np.inf
-    look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "bottom", "fontsize": 6.5}
+    options: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "bottom", "fontsize": 6.5}
     for along, name in sorted(zip(section["along"].values, section["shown"].values, strict=True)):
         if along >= last:
             last = max(along, last + room)
-            ax.annotate(style.literal(name), (last, 0), (0, 8), rotation=90, **look)
+            ax.annotate(style.literal(name), (last, 0), (0, 8), rotation=90, **options)
 
 
 def save_figures(survey: xr.DataTree, folder: Path) -> None:

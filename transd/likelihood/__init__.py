@@ -1,1 +1,1 @@
-"""Data types: each reduces its records to terms of one Gaussian form, and says how a model misfits them."""
+"""How well does a model fit? The Gaussian form that all data types share, and its signal processing."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import forward
-from forward.jit import kernel
+from forward.compiled.jit import kernel
 from forward.model import Layers, table_of, unpack
 from transd.jit import entry
 from transd.settings.inversion import Moho

@@ -13,16 +13,26 @@ the share of them that is independent.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 import forward
-from forward.lanes import Record, record_type
+from forward.body.propagator import FREQUENCY_LANES
+from forward.compiled.lanes import Record, record_type
 from forward.model import Layers
-from forward.propagator import FREQUENCY_LANES
-from forward.stiffness import PERIOD_LANES
+from forward.surface.stiffness import PERIOD_LANES
+from transd.settings.inversion import MAX_INTERFACES
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from transd.figures.fits import FitPanel
+
+MAX_LAYERS = MAX_INTERFACES + 2
+EXCLUDED = -1e4
+"""Log likelihood of a datum that a model cannot predict. Finite, so that annealing finds a way out."""
 TERM_LANES = FREQUENCY_LANES
 VECTOR = 8
 """Single-precision lanes per instruction. Terms are padded to a multiple with data of no weight."""
@@ -38,17 +48,9 @@ FIT = record_type(
 """How one model and its noise parameters fit one term."""
 
 
-class Workspace(NamedTuple):
-    """What the `misfit` kernels share."""
-
-    polarisation: np.ndarray
-    response: np.ndarray
-    search: np.ndarray
-    table: np.ndarray
-    """Room for the columns of the model being evaluated."""
-    flattened: np.ndarray
-    matrices: np.ndarray
-    """The `matrix` of every term that has one, end to end."""
+def term_type_with(**fields: DTypeLike) -> np.dtype:
+    """A term as its `misfit` sees it: the `count` of its data, that padded to `lanes`, and these fields."""
+    return record_type(count=np.int64, lanes=np.int64, **fields)
 
 
 class Noise(NamedTuple):
@@ -69,35 +71,61 @@ class Observed(NamedTuple):
     coords: dict[str, tuple[str, np.ndarray, str]]
 
 
+KINDS: dict[str, type["Dataset"]] = {}
+"""The data types by their `kind`, which a result records. Defining a class enters it here."""
+
+
 @dataclass(kw_only=True)
 class Dataset(ABC):
     kind: ClassVar[str]
     parts: ClassVar[int] = 1
     """2 where residuals are complex."""
-    fields: ClassVar[dict[str, Any]]
-    """The record fields that `misfit` reads from a term, besides those common to all terms."""
+    term_type: ClassVar[np.dtype]
+    work_type: ClassVar[np.dtype] = record_type(unused=np.int64)
+    """A record that the terms share: room for a solver to work in, and whatever `fill_work` puts there."""
 
     name: str
     label: str
     terms: list[dict[str, Any]]
-    """Each has `variance` per datum, the type's own fields, and optionally a `matrix`."""
+    """Each has a `variance` per datum, and the fields of `term_type`."""
     observed: Observed
     independence: float = 1.0
     scale: Noise | None = None
     floor: Noise | None = None
     attributes: dict[str, Any] = field(default_factory=dict)
-    """The choices that preparation made, for the record."""
+    """The choices that preparation made. They are stored with the observed data."""
+
+    def __init_subclass__(cls) -> None:
+        KINDS.setdefault(cls.kind, cls)
 
     @staticmethod
     @abstractmethod
-    def misfit(term: Record, layers: Layers, work: Workspace, fit: Record) -> None:
-        """A kernel that fills `fit.power`, and `fit.offset` where the type has one."""
+    def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
+        """Fill `fit.power`, and return the offset. It is compiled as a kernel, when a run first needs it."""
 
     @abstractmethod
     def replicate(
         self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
     ) -> np.ndarray:
         """New data like `observed.values`, from a model and its noise parameters."""
+
+    @staticmethod
+    @abstractmethod
+    def draw(panel: "FitPanel") -> None:
+        """The figure of the data and their fit."""
+
+    @staticmethod
+    @abstractmethod
+    def describe(observed: "xr.DataArray") -> str:
+        """The line of `transd check`."""
+
+    def fill_work(self, work: Record) -> object:
+        """Called once, before any `misfit`. What it returns is kept alive for as long as `work` is used."""
+        return None
+
+    def raise_failure(self, work: Record) -> None:
+        """Called after `misfit`, which cannot raise an error itself."""
+        return
 
     @property
     def noise(self) -> list[Noise]:

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from math import sqrt
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
 from transd.records import Phase, Recording
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 R = TypeVar("R", bound=Recording)
 
@@ -61,3 +64,12 @@ def concentration(lags: np.ndarray, power: np.ndarray) -> float:
     """
     crustal = (abs(lags) >= 1) & (abs(lags) <= 25)
     return max(1.0, power[crustal].mean() / power.mean()) if power.any() else 1.0
+
+
+def describe_bins(observed: "xr.DataArray") -> str:
+    """The line of `transd check` for traces in slowness bins."""
+    events, bins, window = observed["events"].values.sum(), observed.sizes["slowness"], observed.attrs
+    return (
+        f"{events} used, in {bins} slowness bin{'s' * (bins > 1)}; "
+        f"window {window['start']:.0f} to {window['end']:.0f} s{', damped' * bool(window.get('damping'))}"
+    )

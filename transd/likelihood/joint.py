@@ -2,90 +2,86 @@
 
 from collections.abc import Sequence
 from math import log
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import forward
-from forward.jit import kernel, pasted
-from forward.lanes import Record, aligned_zeros, record_type
+from forward.compiled.jit import kernel, pasted
+from forward.compiled.lanes import Record, aligned_zeros, record_type
 from forward.model import Layers, table_of, unpack
-from forward.plane_wave import RESPONSE
-from forward.polarisation import POLARISATION
-from forward.roots import SEARCH
 from transd.errors import InputError
-from transd.jit import entry, switch
-from transd.likelihood.crust_constraint import CrustConstraint
-from transd.likelihood.dataset import FIT, TERM_LANES, VECTOR, Dataset, Workspace, noise_parameters
-from transd.likelihood.dispersion import DispersionCurve
-from transd.likelihood.receiver_functions import ReceiverFunctionStacks
-from transd.likelihood.summed_waveforms import SummedWaveforms
-from transd.likelihood.waveforms import Waveforms
-from transd.settings.inversion import MAX_INTERFACES
-
-# The registry of data types.
-DATA_TYPES: tuple[type[Dataset], ...] = (
-    CrustConstraint,
-    Waveforms,
-    SummedWaveforms,
-    ReceiverFunctionStacks,
-    DispersionCurve,
-)
+from transd.jit import entry
+from transd.likelihood.dataset import FIT, TERM_LANES, VECTOR, Dataset, noise_parameters
+from transd.likelihood.dispatch import address_of, fit_model, misfit_address
 
 MAX_NOISE_PARAMETERS = 64
 _HOPELESS = -1e12
-MAX_LAYERS = MAX_INTERFACES + 2
 
 TERM = record_type(
-    kind=np.int64,
-    size=np.int64,
-    lanes=np.int64,  # size, padded
+    count=np.int64,
+    lanes=np.int64,  # count, padded
     parts=np.int64,
     weight=np.float64,
     variance=(np.float64, TERM_LANES),
     scale=np.int64,  # index of the noise parameter, or −1 for a scale of 1
     floor=np.int64,  # likewise, or −1 for no floor
-    matrix_start=np.int64,
-    **{name: dtype for kind in DATA_TYPES for name, dtype in kind.fields.items()},
+    # Addresses: of the data type's kernel, of the term as that sees it, and of its data set's work.
+    misfit=np.uintp,
+    own=np.uintp,
+    work=np.uintp,
 )
 
-fit_model = switch([kind.misfit for kind in DATA_TYPES])
-"""fit_model(term.kind, term, layers, work, fit) fills the part of `fit` that depends on the model."""
 
+class Likelihood:
+    """Kernels are given `terms`, which are in the order of `datasets` and point into this object."""
 
-class Likelihood(NamedTuple):
-    terms: np.ndarray
-    work: Workspace
+    def __init__(self, datasets: Sequence[Dataset]) -> None:
+        self.datasets, self.noise = list(datasets), noise_parameters(datasets)
+        if len(self.noise) > MAX_NOISE_PARAMETERS:
+            raise InputError(
+                f"the data sets need {len(self.noise)} noise parameters; at most {MAX_NOISE_PARAMETERS} fit"
+            )
+        self.owners = [dataset.name for dataset in datasets for _ in dataset.terms]
+        self.terms = aligned_zeros(len(self.owners), TERM)
+        self._works = [aligned_zeros(1, dataset.work_type) for dataset in datasets]
+        self._alive: list[object] = []
+        terms = iter(self.terms)
+        for dataset, work in zip(datasets, self._works, strict=True):
+            self._alive.append(dataset.fill_work(work[0]))
+            for values in dataset.terms:
+                self._pack(next(terms), dataset, values, work)
 
-
-def pack(datasets: Sequence[Dataset]) -> Likelihood:
-    """Noise parameters are numbered, and terms are stored, in the order of `datasets`."""
-    names = [parameter.name for parameter in noise_parameters(datasets)]
-    if len(names) > MAX_NOISE_PARAMETERS:
-        raise InputError(
-            f"the data sets need {len(names)} noise parameters; at most {MAX_NOISE_PARAMETERS} fit"
-        )
-    owned = [(dataset, values) for dataset in datasets for values in dataset.terms]
-    terms, matrices, latest = aligned_zeros(len(owned), TERM), np.zeros(0, np.float32), None
-    for term, (dataset, values) in zip(terms, owned, strict=True):
-        term["kind"], term["size"] = DATA_TYPES.index(type(dataset)), len(values["variance"])
-        term["parts"], term["weight"] = dataset.parts, dataset.parts / 2 * dataset.independence
-        term["lanes"] = -(-term["size"] // VECTOR) * VECTOR
-        term["scale"], term["floor"] = (
-            names.index(p.name) if p else -1 for p in (dataset.scale, dataset.floor)
-        )
+    def _pack(self, term: Record, dataset: Dataset, values: dict[str, Any], work: np.ndarray) -> None:
+        own = aligned_zeros(1, dataset.term_type)
+        self._alive.append(own)
+        term.misfit, term.own, term.work = misfit_address(type(dataset)), address_of(own), address_of(work)
+        term.count = own[0].count = len(values["variance"])
+        term.lanes = own[0].lanes = -(-term.count // VECTOR) * VECTOR
+        term.parts, term.weight = dataset.parts, dataset.parts / 2 * dataset.independence
+        term.scale, term.floor = (self.noise.index(p) if p else -1 for p in (dataset.scale, dataset.floor))
         for name, value in values.items():
-            if name == "matrix":
-                if value is not latest:  # a shared matrix is stored once, and stays in the processor's cache
-                    latest, matrices = value, np.append(matrices, np.float32(value))
-                term["matrix_start"] = matrices.size - value.size
-            elif np.ndim(value):
-                term[name][..., : np.shape(value)[-1]] = value
+            record = term if name == "variance" else own[0]
+            if np.ndim(value):
+                record[name][..., : np.shape(value)[-1]] = value
             else:
-                term[name] = value
-    polarisation, response, search = (aligned_zeros(1, dtype) for dtype in (POLARISATION, RESPONSE, SEARCH))
-    table, flattened = np.zeros((2, 4, MAX_LAYERS))
-    return Likelihood(terms, Workspace(polarisation, response, search, table, flattened, matrices))
+                record[name] = value
+
+    def raise_failure(self) -> None:
+        for dataset, work in zip(self.datasets, self._works, strict=True):
+            dataset.raise_failure(work[0])
+
+    def fits(self, model: forward.Model, noise: ArrayLike) -> np.ndarray:
+        """One FIT per term, exactly as the sampler computes it."""
+        fits = np.zeros(self.terms.size, FIT)
+        _fit(self.terms, table_of(model).copy(), np.array(noise, float), fits)
+        self.raise_failure()
+        return fits
+
+    def __call__(self, model: forward.Model, noise: ArrayLike) -> float:
+        """The log likelihood, up to a constant."""
+        return float(self.fits(model, noise)["log_likelihood"].sum())
 
 
 @kernel
@@ -94,9 +90,9 @@ def fit_noise(term: Record, noise: np.ndarray, fit: Record) -> None:
     scale = noise[term.scale] if term.scale >= 0 else 1.0
     floor = noise[term.floor] if term.floor >= 0 else 0.0
     total = 0.0
-    for start in range(0, term.size, VECTOR):
+    for start in range(0, term.count, VECTOR):
         product = 1.0  # one logarithm serves several data
-        for k in range(start, min(start + VECTOR, term.size)):
+        for k in range(start, min(start + VECTOR, term.count)):
             variance = scale * scale * term.variance[k] + floor * floor
             fit.precision[k] = term.weight / variance
             product *= variance
@@ -120,32 +116,50 @@ def term_log_likelihood(term: Record, of_model: Record, of_noise: Record) -> flo
 
 
 @pasted
-def fit_all(likelihood: Likelihood, layers: Layers, noise: np.ndarray, fits: np.ndarray) -> float:
+def fit_all(terms: np.ndarray, layers: Layers, noise: np.ndarray, fits: np.ndarray) -> float:
     total = 0.0
-    for t in range(likelihood.terms.size):
-        term, fit = likelihood.terms[t], fits[t]
-        fit_model(term.kind, term, layers, likelihood.work, fit)
+    for t in range(terms.size):
+        term, fit = terms[t], fits[t]
+        fit_model(term, layers, fit)
         fit_noise(term, noise, fit)
         fit.log_likelihood = term_log_likelihood(term, fit, fit)
         total += fit.log_likelihood
     return total
 
 
-def log_likelihood(likelihood: Likelihood, model: forward.Model, noise: Sequence[float]) -> float:
-    """Of one model, up to a constant, exactly as the sampler computes it."""
-    return _log_likelihood(
-        likelihood, table_of(model).copy(), np.array(noise, float), np.zeros(likelihood.terms.size, FIT)
-    )
-
-
 @entry
-def _log_likelihood(likelihood: Likelihood, table: np.ndarray, noise: np.ndarray, fits: np.ndarray) -> float:
-    return fit_all(likelihood, unpack(table), noise, fits)
+def _fit(terms: np.ndarray, table: np.ndarray, noise: np.ndarray, fits: np.ndarray) -> None:
+    fit_all(terms, unpack(table), noise, fits)
 
 
 def pointwise(terms: np.ndarray, fits: np.ndarray) -> np.ndarray:
     """Each datum's share of the log likelihood, in the order of the terms."""
-    real = np.arange(TERM_LANES) < terms["size"][:, None]
-    weight, offset = (np.repeat(x, terms["size"]) for x in (terms["weight"], fits["offset"] / terms["size"]))
+    real = np.arange(TERM_LANES) < terms["count"][:, None]
+    weight, offset = (
+        np.repeat(x, terms["count"]) for x in (terms["weight"], fits["offset"] / terms["count"])
+    )
     precision = fits["precision"][real]
     return offset - fits["power"][real] * precision + weight * np.log(precision / weight)
+
+
+def best_noise(likelihood: Likelihood, model: forward.Model, given: dict[str, float]) -> np.ndarray:
+    """The noise parameters: those `given` by name, and the others where the model is likeliest."""
+    from scipy.optimize import minimize
+
+    noise = np.array([given.get(p.name, np.sqrt(p.low * p.high)) for p in likelihood.noise])
+    free = [index for index, p in enumerate(likelihood.noise) if p.name not in given]
+    if not free:
+        return noise
+    terms, power = likelihood.terms, likelihood.fits(model, noise)["power"]
+    term, lane = np.nonzero(np.arange(TERM_LANES) < terms["count"][:, None])
+
+    def misfit(logarithms: np.ndarray) -> float:
+        noise[free] = np.exp(logarithms)
+        scale, floor = np.r_[noise, 1][terms["scale"][term]], np.r_[noise, 0][terms["floor"][term]]
+        variance = scale**2 * terms["variance"][term, lane] + floor**2
+        return terms["weight"][term] @ (power[term, lane] / variance + np.log(variance))
+
+    bounds = np.log([(p.low, p.high) for p in likelihood.noise])[free]
+    # From above, since a floor that starts too low to matter has no slope to follow.
+    noise[free] = np.exp(minimize(misfit, bounds[:, 1], bounds=bounds, options={"ftol": 1e-12}).x)
+    return noise

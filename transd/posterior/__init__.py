@@ -1,5 +1,5 @@
-"""Results: how draws are stored, merged into `posterior.nc`, opened and summarised."""
+"""What do the draws say? How they are merged into `posterior.nc`, opened, diagnosed and summarised."""
 
-from transd.posterior.storage import open_result
+from transd.posterior.opening import open_result
 
 __all__ = ["open_result"]

@@ -8,17 +8,19 @@ import numpy as np
 import xarray as xr
 
 import forward
+from forward.model import model_of, table_of
 from transd.errors import InputError
-from transd.inputs.models import write_model96
-from transd.posterior.folder import FORMAT_VERSION
+from transd.inputs.tables.models import write_model96
+from transd.posterior.models import Models
 from transd.posterior.profile import profile_of
-from transd.posterior.quantities import datasets_of, pooled
+from transd.posterior.quantities import datasets_of
+from transd.storage.formats import PROFILE
 from transd.text import spreadsheet_text
 
 MAX_EXPORTED_DRAWS = 10_000
+_MOST_AVERAGED = 50_000
 _MEAN_LAYERS = 150
 """Computer Programs in Seismology reads at most 200."""
-_COLUMNS = ("thickness", "vp", "vs", "density")
 
 
 def export_to(result: xr.DataTree, folder: Path, draws: int) -> list[Path]:
@@ -49,20 +51,18 @@ def _write_profile(profile: xr.Dataset, station: str, path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(["station", *columns, "format_version"])
         for row in np.array(list(columns.values())).T:
-            writer.writerow([spreadsheet_text(station), *(f"{value:.6g}" for value in row), FORMAT_VERSION])
+            writer.writerow([spreadsheet_text(station), *(f"{value:.6g}" for value in row), PROFILE.version])
 
 
 def _models(result: xr.DataTree, profile: xr.Dataset, draws: int) -> Iterator[tuple[str, forward.Model, str]]:
     """The name of the file, the model, and what it is."""
-    layers, vs = result["layers"].to_dataset(), result["posterior"].dataset["vs"]
+    models, vs = Models(result), result["posterior"].dataset["vs"]
 
     def drawn(index: int) -> tuple[forward.Model, str]:
         chain, draw = divmod(index, vs.sizes["draw"])
-        own = layers.isel(chain=chain, draw=draw)
-        table = np.array([own[name].values for name in _COLUMNS])
-        return forward.Model(*table[:, np.isfinite(table[2])]), f"chain {own['chain'].item()} draw {draw}"
+        return models[index], f"chain {vs['chain'].values[chain]} draw {draw}"
 
-    yield "mean", _mean_model(layers, float(profile["depth"][-1])), "posterior mean"
+    yield "mean", _mean_model(models, float(profile["depth"][-1])), "posterior mean"
     median = profile["quantiles"].sel(level=0.5).values
     distance = [abs(chain.values - median).mean(axis=1) for chain in vs]
     yield "typical", *drawn(int(np.argmin(distance)))
@@ -72,13 +72,13 @@ def _models(result: xr.DataTree, profile: xr.Dataset, draws: int) -> Iterator[tu
         yield f"draw-{number + 1:04d}", *drawn(int((number + 0.5) / draws * np.size(distance)))
 
 
-def _mean_model(layers: xr.Dataset, max_depth: float) -> forward.Model:
-    """Layers of equal thickness, with the mean of Vp, Vs and density at their middles."""
-    thickness, *columns = (pooled(layers[name]) for name in _COLUMNS)
+def _mean_model(models: Models, max_depth: float) -> forward.Model:
+    """Layers of equal thickness, with the mean of every property at their middles."""
     step = max_depth / _MEAN_LAYERS
     middles = step * (np.arange(_MEAN_LAYERS + 1) + 0.5)
-    total = np.zeros((3, middles.size))
-    for own, *values in zip(thickness, *columns, strict=True):
-        interfaces = np.cumsum(own[np.isfinite(values[0])][:-1])
-        total += np.array(values)[:, np.searchsorted(interfaces, middles)]
-    return forward.Model(np.r_[np.full(_MEAN_LAYERS, step), 0], *total / len(thickness))
+    some = models[:: 1 + len(models) // _MOST_AVERAGED]
+    table = np.zeros((len(table_of(some[0])), middles.size))
+    for model in some:
+        table += table_of(model)[:, np.searchsorted(model.interfaces, middles)] / len(some)
+    table[0] = np.r_[np.full(_MEAN_LAYERS, step), 0]
+    return model_of(table)

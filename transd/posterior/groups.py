@@ -10,10 +10,10 @@ import xarray as xr
 
 from transd import __version__
 from transd.likelihood.dataset import Dataset
-from transd.posterior.folder import FORMAT_VERSION
 from transd.problem import Problem
 from transd.sampler.draws import prior_draws, profiles
 from transd.sampler.prior import bounds_at
+from transd.storage.formats import RESULT
 
 PRIOR_DRAWS = 1000
 _UNITS = {
@@ -45,7 +45,7 @@ def frame_of(problem: Problem) -> xr.DataTree:
         "constant_data": _constant_data(problem),
     }
     if problem.datasets:
-        groups["observed_data"] = xr.Dataset({d.name: _observed(d) for d in problem.datasets})
+        groups["observed_data"] = xr.Dataset({d.name: observed_of(d) for d in problem.datasets})
     if problem.usage:
         groups["events"] = _events(problem)
     return xr.DataTree.from_dict(groups)
@@ -53,7 +53,7 @@ def frame_of(problem: Problem) -> xr.DataTree:
 
 def _attributes(problem: Problem) -> dict[str, Any]:
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": RESULT.version,
         "inference_library": "transd",
         "inference_library_version": __version__,
         "versions": json.dumps({"transd": __version__} | {name: version(name) for name in _LIBRARIES}),
@@ -63,7 +63,7 @@ def _attributes(problem: Problem) -> dict[str, Any]:
         **problem.schedule._asdict(),
         "chains": problem.settings.sampler.chains,
         "settings": problem.settings.model_dump_json(),
-        "input_hashes": json.dumps(problem.hashes),
+        "input_hashes": json.dumps(problem.files | problem.objects),
     }
 
 
@@ -96,7 +96,9 @@ def _constant_data(problem: Problem) -> xr.Dataset:
     )
 
 
-def _observed(dataset: Dataset) -> xr.DataArray:
+def observed_of(dataset: Dataset) -> xr.DataArray:
+    """Its dimensions and coordinates begin with its name, so that several can share a group."""
+
     def own(name: str) -> str:
         return f"{dataset.name}_{name}"
 

@@ -2,7 +2,7 @@
 
 import io
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,14 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
-from transd.posterior.checkpoints import Checkpoint, History
+from forward.model import PROPERTIES
 from transd.posterior.groups import parameters
 from transd.posterior.predictive import stride
-from transd.sampler.chain import MOVE_NAMES, diagnostics_of
-from transd.sampler.draws import COLUMNS
+from transd.sampler.chain import rates_of
+from transd.sampler.draws import column_of
+from transd.sampler.tempering import MOVE_NAMES
+from transd.storage.checkpoints import Checkpoint, History
 
-_LAYER_UNITS = dict(zip(COLUMNS, ("km", "km/s", "km/s", "g/cm3"), strict=True))
 _DRAWS_AT_ONCE = 500
 _DEPTHS_PER_CHUNK = 32
 
@@ -81,7 +82,7 @@ class _Writer:
         self.noise = [name for data in self.observed.values() for name in data.attrs["noise"].split()]
         self.chains = np.array(list(histories))
         self.draws = min(history.draws for history in histories.values())
-        self.stride = stride(max(history.draws for history in histories.values()), int(frame.attrs["chains"]))
+        self.stride = self._stride(histories.values(), int(frame.attrs["chains"]))
         self.cpu_seconds = 0.0
         self._variables: dict[tuple[str, str], Any] = {}
 
@@ -95,6 +96,16 @@ class _Writer:
             own = {self._datum(data) for data in self.observed.values()}
             self._group("log_likelihood", draw=draws, **{k: v for k, v in coords.items() if k in own})
             self._group("posterior_predictive", draw=draws[:: self.stride], **coords)
+
+    def _stride(self, histories: Collection[History], chains: int) -> int:
+        """An earlier release may have replicated fewer draws than this one would."""
+        values = sum(data.size for data in self.observed.values())
+        step = stride(max(history.draws for history in histories), chains, values)
+        for history in histories if values else ():
+            stored = np.concatenate([part.replicated for part in history.parts])
+            while step < self.draws and not np.isin(np.arange(0, self.draws, step), stored).all():
+                step *= 2
+        return step
 
     def add(self, row: int, checkpoint: Checkpoint) -> None:
         draws = checkpoint.draws[: max(0, self.draws - checkpoint.first_draw)]
@@ -113,8 +124,8 @@ class _Writer:
             self._put(
                 "posterior", name, self.prior[name].dims[2:], self.prior[name].attrs, row, start, values
             )
-        for name, units in _LAYER_UNITS.items():
-            self._put("layers", name, ("layer",), {"units": units}, row, start, draws[name])
+        for name, (units, _) in PROPERTIES.items():
+            self._put("layers", name, ("layer",), {"units": units}, row, start, column_of(draws, name))
         for name, values in (
             ("lp", draws["log_prior"] + draws["log_likelihood"]),
             ("total_log_likelihood", draws["log_likelihood"]),
@@ -127,7 +138,7 @@ class _Writer:
 
     def close_chain(self, row: int, last: Checkpoint) -> None:
         self.cpu_seconds += last.cpu_seconds
-        for name, value in diagnostics_of(last.state)._asdict().items():
+        for name, value in rates_of(last.state)._asdict().items():
             values = np.asarray(value)
             dims = ("rung", "move")[: values.ndim]
             self._variable("tempering", name, dims, {"units": "1"}, values)[row] = values

@@ -1,7 +1,7 @@
-"""Replicated data for a subset of the draws.
+"""Replicated data for every draw, or in a very large run for every 2ⁿ-th.
 
-The subset is every 2ⁿ-th draw, with n as small as keeps it within a fixed size. A longer run's subset lies
-within a shorter one's, and each replicate has its own seed, so the result is the same however a run was cut.
+A longer run's subset lies within a shorter one's, and each replicate has its own seed, so the result is the
+same however a run was cut.
 """
 
 import numpy as np
@@ -9,29 +9,30 @@ import numpy as np
 from transd.problem import Problem
 from transd.sampler.draws import model_in
 
-MOST_REPLICATES = 256
-"""Over all chains; but every chain has one."""
+MOST_VALUES = 2**25
+"""In the replicates of all chains; but every chain has one."""
 
 
-def stride(draws: int, chains: int) -> int:
-    """Between the replicated draws, of chains that have `draws` each."""
-    per_chain = max(1, MOST_REPLICATES // chains)
+def stride(draws: int, chains: int, values: int) -> int:
+    """Between the replicated draws, of chains that have `draws` each. A replicate has so many `values`."""
+    per_chain = max(1, MOST_VALUES // (chains * max(values, 1)))
     return 1 << (max(draws - 1, 0) // per_chain).bit_length()
 
 
 def replicate(problem: Problem, chain: int, first_draw: int, draws: np.ndarray) -> np.ndarray:
     """Of a chain's latest `draws`. The fields are "draw" and each data set's name."""
-    sampler = problem.settings.sampler
-    numbers = np.arange(first_draw, first_draw + draws.size)
-    numbers = numbers[numbers % stride(first_draw + draws.size, sampler.chains) == 0]
-    fields = [(dataset.name, np.float32, dataset.observed.values.shape) for dataset in problem.datasets]
+    sampler, datasets = problem.settings.sampler, problem.datasets
+    values = sum(dataset.observed.values.size for dataset in datasets)
+    numbers = np.arange(first_draw, first_draw + draws.size if datasets else 0)
+    numbers = numbers[numbers % stride(first_draw + draws.size, sampler.chains, values) == 0]
+    fields = [(dataset.name, np.float32, dataset.observed.values.shape) for dataset in datasets]
     replicates = np.zeros(numbers.size, [("draw", np.int64), *fields])
     for row, number in zip(replicates, numbers, strict=True):
         row["draw"], draw = number, draws[number - first_draw]
         rng = np.random.default_rng(np.random.SeedSequence(sampler.seed, spawn_key=(chain, int(number))))
-        noise = iter(draw["noise"])
-        for dataset in problem.datasets:
+        model, noise = model_in(draw), iter(draw["noise"])
+        for dataset in datasets:
             scale = next(noise) if dataset.scale else 1.0
             floor = next(noise) if dataset.floor else 0.0
-            row[dataset.name] = dataset.replicate(model_in(draw), scale, floor, rng)
+            row[dataset.name] = dataset.replicate(model, scale, floor, rng)
     return replicates

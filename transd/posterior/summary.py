@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from transd.posterior.cautions import Mode, cautions, moho_modes
-from transd.posterior.convergence import Convergence, convergence
-from transd.posterior.folder import FORMAT_VERSION
+from transd.posterior.diagnostics import Convergence, convergence, verdict_on
 from transd.posterior.quantities import CRUST, crust_in, is_fixed, label_of, noise_of, units_of
-from transd.posterior.verdict import judge
+from transd.posterior.warnings import Mode, moho_modes, warnings_about
+from transd.storage.formats import SUMMARY
 from transd.text import aligned
 
 if TYPE_CHECKING:
@@ -34,6 +33,8 @@ class Estimate:
     ess: float
     model: float
     """Its value in the model that was given for comparison, or NaN."""
+    ess_tail: float = math.nan
+    """`ess` is that of the bulk."""
 
     def format(self, value: float) -> str:
         """With the digits that the width of the interval justifies."""
@@ -82,11 +83,13 @@ class Summary:
             "rhat_depth": float(rhat.idxmax()),
             "ess": float(ess.min()),
             "ess_depth": float(ess.idxmin()),
+            "ess_tail": float(self.convergence.ess_tail["vs"].min()),
+            "ess_tail_depth": float(self.convergence.ess_tail["vs"].idxmin()),
         }
 
     def table(self) -> list[list[str]]:
         """As text, with a first row of headings."""
-        rows = [["", "Median", "95 % interval", "Model", "R-hat", "ESS"]]
+        rows = [["", "Median", "95 % interval", "Model", "R-hat", "ESS", "Tail ESS"]]
         for e in self.estimates.values():
             sampled = not math.isnan(e.rhat)
             rows.append(
@@ -95,15 +98,15 @@ class Summary:
                     e.format(e.median),
                     f"{e.format(e.lower)} to {e.format(e.upper)}" if sampled else "fixed",
                     "" if math.isnan(e.model) else e.format(e.model),
-                    *([f"{e.rhat:.3f}", f"{e.ess:.0f}"] if sampled else ["", ""]),
+                    *([f"{e.rhat:.3f}", f"{e.ess:.0f}", f"{e.ess_tail:.0f}"] if sampled else [""] * 3),
                 ]
             )
-        worst = self.worst_vs
-        rhat, ess = (
-            "{rhat:.3f} at {rhat_depth:g} km".format(**worst),
-            "{ess:.0f} at {ess_depth:g} km".format(**worst),
+        forms = (
+            "{rhat:.3f} at {rhat_depth:g} km",
+            "{ess:.0f} at {ess_depth:g} km",
+            "{ess_tail:.0f} at {ess_tail_depth:g} km",
         )
-        rows.append(["Vs at its worst depth", "", "", "", rhat, ess])
+        rows.append(["Vs at its worst depth", "", "", "", *(form.format(**self.worst_vs) for form in forms)])
         return rows if any(row[3] for row in rows[1:]) else [row[:3] + row[4:] for row in rows]
 
     def __str__(self) -> str:
@@ -130,11 +133,12 @@ class Summary:
         plain = {key: value for key, value in vars(self).items() if key not in ("estimates", "convergence")}
         return finite(
             {
-                "format_version": FORMAT_VERSION,
+                "format_version": SUMMARY.version,
                 **plain,
                 "moho_modes": [mode._asdict() for mode in self.moho_modes],
                 "largest_rhat": self.convergence.largest_rhat,
                 "smallest_ess": self.convergence.smallest_ess,
+                "smallest_ess_tail": self.convergence.smallest_ess_tail,
                 "worst_vs": finite(self.worst_vs),
                 "estimates": {name: finite(asdict(estimate)) for name, estimate in self.estimates.items()},
             }
@@ -148,7 +152,7 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
     known = {} if model is None else crust_in(model, result)
     names = [*CRUST, "n_interfaces", *noise_of(result)]
     modes = moho_modes(posterior["moho_depth"].values.ravel())
-    verdict = judge(result, statistics)
+    verdict = verdict_on(result, statistics)
     return Summary(
         station=str(result.attrs["station"]),
         chains=posterior.sizes["chain"],
@@ -160,7 +164,7 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
         verdict=verdict.text,
         advice=verdict.advice,
         stray_chains=verdict.stray_chains,
-        warnings=list(cautions(result, modes)),
+        warnings=list(warnings_about(result, modes)),
         moho_modes=modes,
         convergence=statistics,
     )
@@ -174,4 +178,6 @@ def _estimate(result: xr.DataTree, name: str, statistics: Convergence, known: fl
         draws, [0.5, 0.025, 0.975], method="inverted_cdf" if draws.dtype.kind == "i" else "linear"
     )
     numbers = (*quantiles, draws.mean(), draws.std(), statistics.rhat[name], statistics.ess_bulk[name], known)
-    return Estimate(label_of(result, name), units_of(result, name), *map(float, numbers))
+    return Estimate(
+        label_of(result, name), units_of(result, name), *map(float, (*numbers, statistics.ess_tail[name]))
+    )

@@ -1,4 +1,4 @@
-"""One self-contained HTML page about a result."""
+"""How does a result become one self-contained HTML page?"""
 
 from transd.report.page import write_page
 

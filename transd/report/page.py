@@ -15,27 +15,19 @@ import xarray as xr
 from matplotlib.figure import FigureBase
 
 from transd import __version__
+from transd.datatypes import DataSections
 from transd.errors import InputError
 from transd.figures import style
 from transd.figures.pages import Pages
 from transd.posterior.events import event_table
-from transd.posterior.folder import FORMAT_VERSION, write_whole
 from transd.posterior.quantities import CRUST, dataset_label, datasets_of, noise_of, settings_of
 from transd.report.comparison import Comparison, comparison_in
+from transd.storage.atomic import write_whole
+from transd.storage.formats import REPORT
 
 logger = logging.getLogger(__name__)
 
-_INVERSION = (
-    "waveforms",
-    "receiver_functions",
-    "dispersion",
-    "hv",
-    "prior",
-    "moho",
-    "sampler",
-    "output",
-    "execution",
-)
+_INVERSION = (*DataSections.model_fields, "prior", "moho", "sampler", "output", "execution")
 """The sections of the run file that bear on the posterior."""
 
 
@@ -87,7 +79,7 @@ def write_page(pages: Pages, path: Path, results: Path | None, suffix: str | Non
         hashes=[["Input", "SHA-256"], *json.loads(result.attrs["input_hashes"]).items()],
         cpu_seconds=result.attrs["cpu_seconds"],
         version=__version__,
-        format_version=FORMAT_VERSION,
+        format_version=REPORT.version,
     )
     write_whole(path, page.encode())
     if folder:

@@ -1,1 +1,1 @@
-"""Reversible-jump MCMC with parallel tempering. It sees arrays only: no files, no MPI."""
+"""How are models drawn? Reversible-jump MCMC with parallel tempering. It knows no files and no MPI."""

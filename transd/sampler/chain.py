@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forward.lanes import aligned_zeros
-from transd.likelihood.dataset import FIT, Dataset
-from transd.likelihood.joint import pack, pointwise
+from forward.compiled.lanes import aligned_zeros
+from forward.model import empty_table
+from transd.likelihood.dataset import FIT, MAX_LAYERS, Dataset
+from transd.likelihood.joint import Likelihood, pointwise
+from transd.sampler.adaptation.warmup import Adaptation
 from transd.sampler.draws import draw_type, fill_draw
-from transd.sampler.learning import Learner
 from transd.sampler.moves import MOVES
 from transd.sampler.prior import draw_from_prior
-from transd.sampler.tempering import MOVE_NAMES, RUNG, Ladder, Plan, iterate
-
-__all__ = ["MOVE_NAMES", "Chain", "Diagnostics", "Schedule", "diagnostics_of"]
+from transd.sampler.tempering import MOVE_NAMES, RUNG, Ladder, Plan, Posterior, evaluate, iterate
 
 _FIRST_STEP = 0.04
 _FIRST_GAP = 0.4
+_CORRIDORS = (3.0, 10.0)
+_PER_MOVE = ("step", "proposed", "accepted")
 _NOISE_WEIGHT = 0.25
 """Per noise parameter, on the scale of the moves' weights."""
 
@@ -39,7 +40,7 @@ class Schedule(NamedTuple):
 class Chain:
     """`moves` limits the chain to the named moves; by default it uses all that apply to the prior.
 
-    Without "jump" among them, warm-up learns neither an atlas nor the sites of births.
+    Without "jump" among them, warm-up learns neither a mixture nor the birth proposal.
     """
 
     def __init__(
@@ -51,7 +52,8 @@ class Chain:
         moves: Collection[str] | None = None,
     ) -> None:
         self.schedule, self.iteration = schedule, 0
-        self._prior, self._likelihood = prior, pack(datasets)
+        self._likelihood = Likelihood(datasets)
+        self._posterior = Posterior(prior, self._likelihood.terms, empty_table(MAX_LAYERS))
         self.draw_type = draw_type(prior[0], sum(dataset.size for dataset in datasets))
         self._rng = np.random.default_rng([schedule.seed, number])
 
@@ -59,13 +61,14 @@ class Chain:
         weights.append(_NOISE_WEIGHT * prior[0].noise_parameters)
         self._probability = np.array(weights) / sum(weights)
         learns = moves is None or "jump" in moves
-        self.learner = Learner(prior, self._likelihood, schedule.warmup if learns else 0)
+        self.adaptation = Adaptation(self._posterior, schedule.warmup if learns else 0)
 
         replicas = schedule.temperatures + 1
         rungs = np.zeros(schedule.temperatures, RUNG)
         rungs["replica"], rungs["gap"], rungs["step"] = np.arange(rungs.size), _FIRST_GAP, _FIRST_STEP
         fits = aligned_zeros(replicas * self._likelihood.terms.size, FIT).reshape(replicas, -1)
         self._ladder = Ladder(rungs, draw_from_prior(prior[0], replicas, self._rng), fits)
+        self._evaluate()
 
     def advance(self, iterations: int) -> np.ndarray:
         """Run on, and return the draws that fall within these iterations."""
@@ -75,48 +78,84 @@ class Chain:
         for number, draw in enumerate(draws, done + 1):
             self._run_to(schedule.warmup + number * schedule.thin)
             cold = self._ladder.rungs[0].replica
-            fill_draw(draw, self._ladder.earths, cold, self._prior)
+            fill_draw(draw, self._ladder.earths, cold, self._posterior.prior)
             draw["pointwise"] = pointwise(self._likelihood.terms, self._ladder.fits[cold])
         self._run_to(stop)
         return draws
 
     def _run_to(self, stop: int) -> None:
-        looks = self.learner.looks
-        for look in looks[bisect(looks, self.iteration) : bisect(looks, stop)]:
-            self._iterate(look)
-            self.learner.look(self._ladder, look, self._rng)
+        updates = self.adaptation.update_iterations
+        for iteration in updates[bisect(updates, self.iteration) : bisect(updates, stop)]:
+            self._iterate(iteration)
+            self.adaptation.update(self._ladder, iteration, self._rng)
         self._iterate(stop)
+        self._likelihood.raise_failure()
 
     def _iterate(self, stop: int) -> None:
         if stop > self.iteration:
-            plan = Plan(self.schedule.warmup, self._probability, self.learner.sites, self.learner.atlas)
-            iterate(self._ladder, self._prior, self._likelihood, plan, self.iteration, stop, self._rng)
+            learnt = self.adaptation.birth_proposal, self.adaptation.mixture
+            plan = Plan(self.schedule.warmup, self._probability, *learnt, _CORRIDORS)
+            iterate(self._ladder, self._posterior, plan, self.iteration, stop, self._rng)
             self.iteration = stop
 
+    def _evaluate(self) -> None:
+        evaluate(self._ladder, self._posterior)
+        self._likelihood.raise_failure()
+
     def state(self) -> dict[str, np.ndarray]:
-        """All that `restore` needs to go on exactly as this chain would, as plain numeric arrays."""
+        """All that `restore` needs to go on exactly as this chain would, as numeric arrays by name."""
         generator = json.dumps(self._rng.bit_generator.state).encode()
         state = {"iteration": np.array(self.iteration), "generator": np.frombuffer(generator, np.uint8)}
-        return state | self.learner.state() | {name: values.copy() for name, values in self._fields().items()}
+        return state | self.adaptation.state() | {name: view.copy() for name, view in self._views().items()}
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
+        """A move or parameter that `state` does not name stays as a new chain has it."""
         self.iteration = int(state["iteration"])
         self._rng.bit_generator.state = json.loads(state["generator"].tobytes())
-        self.learner.restore(state)
-        for name, values in self._fields().items():
-            values[...] = state[name]
+        self.adaptation.restore(state)
+        views = self._views()
+        _copy(state, views)
+        self._evaluate()
+        # The stored fits are the same but for rounding, which an exact continuation needs. A new parameter
+        # adds to the prior's density.
+        density = views["earths.log_prior"]
+        fresh = density.copy()
+        _copy(state, views)
+        np.copyto(density, fresh, where=~np.isclose(density, fresh))
 
-    def _fields(self) -> dict[str, np.ndarray]:
-        parts = self._ladder._asdict().items()
-        return {
+    def refitted(self, state: dict[str, np.ndarray]) -> list[str]:
+        """The data sets that no longer fit the models of `state` as they did. It uses up this chain."""
+        stored, owners = state["fits.log_likelihood"][:-1], self._likelihood.owners
+        if stored.shape[1] != len(owners):
+            return list(dict.fromkeys(owners)) or ["the data"]
+        self.restore(state)
+        self._evaluate()
+        fits = self._ladder.fits[:-1]
+        misfit = np.sum(fits["power"] * fits["precision"], axis=-1)
+        changed = abs(fits["log_likelihood"] - stored) > 0.05 + 2e-3 * misfit
+        return list(dict.fromkeys(owners[term] for term in np.flatnonzero(changed.any(axis=0))))
+
+    def _views(self) -> dict[str, np.ndarray]:
+        views = {
             f"{part}.{name}": array[name]
-            for part, array in parts
+            for part, array in self._ladder._asdict().items()
             for name in array.dtype.names
             if name[0] != "_"
         }
+        for name in _PER_MOVE:
+            columns = zip(MOVE_NAMES, views.pop(f"rungs.{name}").T, strict=True)
+            views |= {f"moves.{move}.{name}": column for move, column in columns}
+        return views
 
 
-class Diagnostics(NamedTuple):
+def _copy(state: dict[str, np.ndarray], views: dict[str, np.ndarray]) -> None:
+    """Arrays have room to spare, and a later release may give them more."""
+    for name in views.keys() & state.keys():
+        shared = tuple(map(slice, np.minimum(views[name].shape, state[name].shape)))
+        views[name][shared] = state[name][shared]
+
+
+class Rates(NamedTuple):
     """Since the end of warm-up. Rates are NaN where nothing was proposed."""
 
     beta: np.ndarray
@@ -128,11 +167,16 @@ class Diagnostics(NamedTuple):
     round_trips: int
 
 
-def diagnostics_of(state: dict[str, np.ndarray]) -> Diagnostics:
+def rates_of(state: dict[str, np.ndarray]) -> Rates:
+    never = np.zeros_like(state["rungs.gap"])
+    accepted, proposed = (
+        np.stack([state.get(f"moves.{move}.{name}", never) for move in MOVE_NAMES], axis=1)
+        for name in ("accepted", "proposed")
+    )
     with np.errstate(invalid="ignore"):
-        return Diagnostics(
+        return Rates(
             np.exp(state["rungs.gap"] - np.cumsum(state["rungs.gap"])),
             state["rungs.swaps_accepted"] / state["rungs.swaps_proposed"],
-            state["rungs.accepted"] / state["rungs.proposed"],
+            accepted / proposed,
             int(state["rungs.round_trips"][0]),
         )

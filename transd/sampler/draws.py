@@ -3,11 +3,10 @@
 import numpy as np
 
 import forward
-from forward.lanes import Record
+from forward.compiled.lanes import Record
+from forward.model import PROPERTIES, model_of
 from transd.likelihood.crust import MohoRule, crust_of
-from transd.sampler.prior import HIGH, draw_from_prior, model_of
-
-COLUMNS = ("thickness", "vp", "vs", "density")
+from transd.sampler.prior import HIGH, draw_from_prior, model_of_earth
 
 
 def draw_type(prior: Record, data: int) -> np.dtype:
@@ -20,7 +19,7 @@ def draw_type(prior: Record, data: int) -> np.dtype:
                 (name, np.float64)
                 for name in ("moho_depth", "crust_vp", "crust_vs", "log_prior", "log_likelihood")
             ),
-            *((name, np.float64, (layers,)) for name in COLUMNS),
+            *((name, np.float64, (layers,)) for name in PROPERTIES),
             ("noise", np.float64, (int(prior.noise_parameters),)),
             ("pointwise", np.float32, (data,)),
         ]
@@ -28,11 +27,11 @@ def draw_type(prior: Record, data: int) -> np.dtype:
 
 
 def fill_draw(draw: Record, earths: np.ndarray, index: int, prior: np.ndarray) -> None:
-    earth, model = earths[index], model_of(earths, index, prior)
+    earth, model = earths[index], model_of_earth(earths, index, prior)
     draw["n_interfaces"], draw["noise"] = earth.n, earth.noise[: draw["noise"].size]
     draw["log_prior"], draw["log_likelihood"] = earth.log_prior, earth.log_likelihood
     draw["moho_depth"], draw["crust_vp"], draw["crust_vs"] = crust_of(model, MohoRule(*prior[0].moho_rule))
-    for name in COLUMNS:
+    for name in PROPERTIES:
         draw[name] = np.nan
         draw[name][: model.vs.size] = getattr(model, name)
 
@@ -46,8 +45,14 @@ def prior_draws(prior: np.ndarray, count: int, rng: np.random.Generator) -> np.n
 
 
 def model_in(draw: Record) -> forward.Model:
-    used = np.isfinite(draw["vs"])
-    return forward.Model(*(draw[name][used] for name in COLUMNS))
+    return model_of(np.array([draw[name] for name in PROPERTIES]))
+
+
+def column_of(draws: np.ndarray, name: str) -> np.ndarray:
+    """A property of every layer. Draws that were stored before it existed have its default."""
+    if name in (draws.dtype.names or ()):
+        return draws[name]
+    return np.where(np.isnan(draws["vs"]), np.nan, PROPERTIES[name].default or 0)
 
 
 def profiles(draws: np.ndarray, depths: np.ndarray, column: str = "vs") -> np.ndarray:

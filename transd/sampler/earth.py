@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from forward.jit import inlined
-from forward.lanes import Record, record_type
-from transd.likelihood.joint import MAX_LAYERS, MAX_NOISE_PARAMETERS
+from forward.compiled.jit import inlined
+from forward.compiled.lanes import Record, record_type
+from transd.likelihood.dataset import MAX_LAYERS
+from transd.likelihood.joint import MAX_NOISE_PARAMETERS
 
 CRUST, MANTLE = range(2)
 

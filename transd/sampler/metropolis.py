@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from forward.jit import inlined, kernel, pasted
-from forward.lanes import Record
-from transd.likelihood.joint import Likelihood, fit_model, fit_noise, term_log_likelihood
+from forward.compiled.jit import inlined, kernel, pasted
+from forward.compiled.lanes import Record
+from transd.likelihood.dispatch import fit_model
+from transd.likelihood.joint import fit_noise, term_log_likelihood
 from transd.sampler.earth import copy_structure
-from transd.sampler.moves.chance import jitter, pick
+from transd.sampler.moves.variates import jitter, pick
 from transd.sampler.prior import HIGH, LOW, build_layers, log_prior
 
 
@@ -25,12 +26,13 @@ class Target(NamedTuple):
     """The prior times the likelihood to the power `beta`."""
 
     prior: Record
-    likelihood: Likelihood
+    terms: np.ndarray
+    table: np.ndarray
     beta: float
 
 
 @pasted
-def judge(
+def accept_or_reject(
     current: Replica,
     proposal: Replica,
     log_proposal_ratio: float,
@@ -46,20 +48,19 @@ def judge(
     same both ways, and detailed balance holds exactly. Its use is that a sum which falls below the threshold
     by more than the corridor is a certain rejection.
     """
-    terms = target.likelihood.terms
+    terms = target.terms
     proposal.earth.log_prior = log_prior(proposal.earth, target.prior)
     before_data = log_proposal_ratio + proposal.earth.log_prior - current.earth.log_prior
     if not before_data > -inf:
         return False
 
     threshold = log(1 - rng.random())
-    layers = build_layers(proposal.earth, target.prior, target.likelihood.work.table)
+    layers = build_layers(proposal.earth, target.prior, target.table)
     lowest = highest = total = 0.0 if terms.size else before_data
     for t in range(terms.size):
         term, old, new = terms[t], current.fits[t], proposal.fits[t]
         _copy_guess(term, old, new)
-        new.offset = 0.0
-        fit_model(term.kind, term, layers, target.likelihood.work, new)
+        fit_model(term, layers, new)
         new.log_likelihood = term_log_likelihood(term, new, old)
         total += before_data / terms.size + target.beta * (new.log_likelihood - old.log_likelihood)
         if not total > threshold - corridor:
@@ -89,7 +90,7 @@ def _copy_guess(term: Record, source: Record, target: Record) -> None:
 @kernel
 def step_noise(current: Replica, proposal: Replica, step: float, target: Target, rng: Generator) -> bool:
     """A symmetric step in the logarithm of one noise parameter. It needs no forward calculation."""
-    noise, terms = current.earth.noise, target.likelihood.terms
+    noise, terms = current.earth.noise, target.terms
     index = pick(target.prior.noise_parameters, rng)
     before = noise[index]
     low, high = target.prior.noise[LOW, index], target.prior.noise[HIGH, index]
@@ -114,7 +115,7 @@ def step_noise(current: Replica, proposal: Replica, step: float, target: Target,
     for t in range(terms.size):
         term, old, new = terms[t], current.fits[t], proposal.fits[t]
         if index == term.scale or index == term.floor:
-            for k in range(term.size):
+            for k in range(term.count):
                 old.precision[k] = new.precision[k]
             old.normaliser, old.log_likelihood = new.normaliser, new.log_likelihood
     return True

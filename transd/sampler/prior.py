@@ -11,14 +11,14 @@ from math import lgamma, log
 import numpy as np
 
 import forward
-from forward.jit import inlined, kernel
-from forward.lanes import Record, record_type
-from forward.model import Layers
+from forward.compiled.jit import inlined, kernel
+from forward.compiled.lanes import Record, record_type
+from forward.model import Layers, empty_table, model_of, top_layers
 from transd.errors import InputError
 from transd.jit import entry
 from transd.likelihood.crust import MohoRule, crustal_layers
-from transd.likelihood.dataset import Noise
-from transd.likelihood.joint import MAX_LAYERS, MAX_NOISE_PARAMETERS
+from transd.likelihood.dataset import MAX_LAYERS, Noise
+from transd.likelihood.joint import MAX_NOISE_PARAMETERS
 from transd.sampler.earth import CRUST, EARTH, MANTLE, thickness
 from transd.settings.inversion import MAX_BOUND_ROWS, Prior
 
@@ -151,9 +151,9 @@ def _bound(prior: Record, side: int, row: int, depth: float) -> float:
 
 @kernel
 def build_layers(earth: Record, prior: Record, table: np.ndarray) -> Layers:
-    """The elastic model, as views of the four rows of `table`."""
+    """The elastic model, as views of the rows of `table`."""
     size = earth.n + (2 if prior.half_space_vs else 1)
-    layers = Layers(table[0, :size], table[1, :size], table[2, :size], table[3, :size])
+    layers = top_layers(table, size)
     layers.vs[-1], layers.vp[-1] = prior.half_space_vs, prior.half_space_vp
     for i in range(earth.n + 1):
         layers.thickness[i], layers.vs[i] = thickness(earth, i), earth.vs[i]
@@ -175,9 +175,9 @@ def build_layers(earth: Record, prior: Record, table: np.ndarray) -> Layers:
     return layers
 
 
-def model_of(earths: np.ndarray, index: int, prior: np.ndarray) -> forward.Model:
-    table = np.empty((4, MAX_LAYERS))
-    return forward.Model(*table[:, : _fill_table(earths, index, prior, table)])
+def model_of_earth(earths: np.ndarray, index: int, prior: np.ndarray) -> forward.Model:
+    table = empty_table(MAX_LAYERS)
+    return model_of(table[:, : _fill_table(earths, index, prior, table)])
 
 
 @entry

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from forward.jit import kernel, pasted
-from forward.lanes import Record, record_type
+from forward.compiled.jit import kernel, pasted
+from forward.compiled.lanes import Record, record_type
 from transd.jit import entry
-from transd.likelihood.joint import Likelihood, fit_all
-from transd.sampler.atlas import Atlas, jump
+from transd.likelihood.joint import fit_all
+from transd.sampler.adaptation.mixture import Mixture, jump
 from transd.sampler.earth import copy_structure
-from transd.sampler.metropolis import Replica, Target, judge, step_noise
+from transd.sampler.metropolis import Replica, Target, accept_or_reject, step_noise
 from transd.sampler.moves import MOVES, propose
-from transd.sampler.moves.chance import Tuning
+from transd.sampler.moves.variates import Tuning
 from transd.sampler.prior import build_layers, log_prior
 
 MOVE_NAMES = (*(move.name for move in MOVES), "change_noise", "jump")
@@ -32,8 +32,6 @@ _JUMP_SHARE = 0.2
 _WANTED_ACCEPTANCE = 0.3
 _WANTED_SWAPS = 0.3
 _WIDEST_GAP = 2.0
-_CORRIDOR = 3.0
-_JUMP_CORRIDOR = 10.0
 
 RUNG = record_type(
     replica=np.int64,  # the one that is at this temperature now
@@ -47,6 +45,15 @@ RUNG = record_type(
     round_trips=np.int64,  # on the coldest rung: arrivals of a replica that has been on the hottest
     was_hottest=np.bool_,  # travels with the replica
 )
+
+
+class Posterior(NamedTuple):
+    prior: np.ndarray
+    """An array of one PRIOR record."""
+    terms: np.ndarray
+    """Of the likelihood."""
+    table: np.ndarray
+    """Room for the model that is being evaluated."""
 
 
 class Ladder(NamedTuple):
@@ -63,28 +70,28 @@ class Plan(NamedTuple):
     warmup: int
     probability: np.ndarray
     """Of each move but the jump."""
-    sites: np.ndarray
-    atlas: Atlas
+    birth_proposal: np.ndarray
+    mixture: Mixture
+    corridors: tuple[float, float]
+    """For early rejection: of the other moves, and of the jump."""
 
 
 @entry
-def iterate(
-    ladder: Ladder,
-    prior: np.ndarray,
-    likelihood: Likelihood,
-    plan: Plan,
-    first: int,
-    stop: int,
-    rng: Generator,
-) -> None:
+def evaluate(ladder: Ladder, posterior: Posterior) -> None:
+    """Compute the prior and the fits of every replica from its parameters."""
+    prior = posterior.prior[0]
+    for r in range(ladder.rungs.size):
+        earth = ladder.earths[r]
+        earth.log_prior = log_prior(earth, prior)
+        layers = build_layers(earth, prior, posterior.table)
+        earth.log_likelihood = fit_all(posterior.terms, layers, earth.noise, ladder.fits[r])
+
+
+@entry
+def iterate(ladder: Ladder, posterior: Posterior, plan: Plan, first: int, stop: int, rng: Generator) -> None:
     """Run iterations first..stop − 1. The result does not depend on how a run is cut into such blocks."""
     rungs, earths, fits = ladder
     proposal = Replica(earths[-1], fits[-1])
-    for r in range(rungs.size if first == 0 else 0):
-        earths[r].log_prior = log_prior(earths[r], prior[0])
-        layers = build_layers(earths[r], prior[0], likelihood.work.table)
-        earths[r].log_likelihood = fit_all(likelihood, layers, earths[r].noise, fits[r])
-
     for iteration in range(first, stop):
         progress = iteration / plan.warmup if iteration < plan.warmup else 1.0
         coldest = _FIRST_BETA ** (1 - progress / ANNEALING_SHARE) if progress < ANNEALING_SHARE else 1.0
@@ -93,7 +100,8 @@ def iterate(
         beta = coldest
         for rung in rungs:
             current = Replica(earths[rung.replica], fits[rung.replica])
-            _step(rung, current, proposal, Target(prior[0], likelihood, beta), plan, pace, rng)
+            target = Target(posterior.prior[0], posterior.terms, posterior.table, beta)
+            _step(rung, current, proposal, target, plan, pace, rng)
             beta *= exp(-rung.gap)
         _swap(ladder, iteration % 2, coldest, pace, rng)
 
@@ -108,14 +116,13 @@ def _step(
     else:
         copy_structure(current.earth, proposal.earth)
         if move == _JUMP:
-            log_ratio = jump(proposal.earth, target.prior, plan.atlas, rng)
+            log_ratio = jump(proposal.earth, target.prior, plan.mixture, rng)
         else:
             log_ratio = propose(
-                move, proposal.earth, target.prior, Tuning(rung.step[move], plan.sites[0]), rng
+                move, proposal.earth, target.prior, Tuning(rung.step[move], plan.birth_proposal[0]), rng
             )
-        accepted = judge(
-            current, proposal, log_ratio, _JUMP_CORRIDOR if move == _JUMP else _CORRIDOR, target, rng
-        )
+        corridor = plan.corridors[1] if move == _JUMP else plan.corridors[0]
+        accepted = accept_or_reject(current, proposal, log_ratio, corridor, target, rng)
 
     if pace == 0:
         rung.proposed[move] += 1
@@ -127,8 +134,8 @@ def _step(
 
 @kernel
 def _choose(plan: Plan, beta: float, rng: Generator) -> int:
-    """The atlas is of the posterior, so only the coldest rung jumps."""
-    if beta == 1 and plan.atlas.size.size and rng.random() < _JUMP_SHARE:
+    """The mixture is of the posterior, so only the coldest rung jumps."""
+    if beta == 1 and plan.mixture.size.size and rng.random() < _JUMP_SHARE:
         return _JUMP
     chance, chosen = rng.random(), 0
     for move in range(plan.probability.size):

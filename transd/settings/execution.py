@@ -15,6 +15,6 @@ class Execution(Section):
     rhat: float = Field(default=1.01, gt=1)
     """Greatest R-hat that `until_converged` accepts, for Vs at any depth and for every other parameter."""
     ess: Positive = 400.0
-    """Least bulk effective sample size that `until_converged` accepts, likewise."""
+    """Least effective sample size that `until_converged` accepts, in the bulk and in the tails, likewise."""
     max_iterations: int | None = Field(default=None, ge=20, le=10**11)
     """Where `until_converged` gives up, per chain. By default ten times `sampler.iterations`."""

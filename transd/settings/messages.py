@@ -4,14 +4,17 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from transd.errors import InputError
 from transd.settings.base import Section, parts_of
 
 Place = tuple[str | int, ...]
+S = TypeVar("S", bound=Section)
 
 _EXPECTED = {
     "float": "a number",
@@ -26,7 +29,15 @@ _EXPECTED = {
 }
 
 
-def explain(error: ValidationError, table: Mapping[str, Any], schema: type[Section]) -> list[str]:
+def validated(schema: type[S], table: Mapping[str, Any], name: str, folder: Path | None = None) -> S:
+    """The section that `table` describes, or an error with one line per fault, each starting with `name`."""
+    try:
+        return schema.model_validate(table, context={"folder": folder or Path.cwd()})
+    except ValidationError as error:
+        raise InputError("\n".join(f"{name}: {line}" for line in _explain(error, table, schema))) from None
+
+
+def _explain(error: ValidationError, table: Mapping[str, Any], schema: type[Section]) -> list[str]:
     by_place = defaultdict(list)
     for detail in error.errors():
         by_place[_place(detail, table)].append(detail)

@@ -3,7 +3,7 @@
 from math import pi
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from transd.records import Phase, Velocity, Wave
 from transd.settings.base import Positive, Range, RunPath, Section
@@ -27,6 +27,15 @@ def slowness_in_s_per_km(value: float, unit: str) -> float:
         return value / KM_PER_UNIT[unit]
     remedy = f"it looks like {fitting[0]}" if fitting else f"it must be {low} to {high} s/km"
     raise ValueError(f"a slowness of {value:g} {unit} is not that of a teleseism; {remedy}")
+
+
+def _about_onset(window: tuple[float, float]) -> tuple[float, float]:
+    if not (-600 <= window[0] <= -2 and 5 <= window[1] <= 600):
+        raise ValueError("it must start 2 to 600 s before the onset and end 5 to 600 s after it")
+    return window
+
+
+FitWindow = Annotated[Range, AfterValidator(_about_onset)]
 
 
 class RecordSource(Section):

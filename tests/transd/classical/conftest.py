@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import forward
-from transd.classical import sac
-from transd.classical.receiver import deconvolve
+from transd.classical.rf import sac
+from transd.classical.rf.receiver import deconvolve
 from transd.records import ReceiverFunction, Selection, Station
 from transd.settings.methods import RF
-from transd.synthetic import make_events
+from transd.synthetics.records import make_events
 
 
 @pytest.fixture(scope="session")

@@ -9,9 +9,9 @@ from click.testing import CliRunner
 import transd
 from transd.cli import main
 from transd.errors import InputError
-from transd.settings import load_settings
+from transd.runfile import load_settings
 from transd.settings.methods import HK
-from transd.synthetic import make_events
+from transd.synthetics.records import make_events
 
 OPTIONS = """
 [hk]
@@ -135,7 +135,9 @@ def test_chains_that_disagree_are_no_reference(tmp_path):
     assert (table["summary"].item(), table.attrs["reference"]) == ("unreliable", "")
 
 
-@pytest.mark.parametrize(("content", "message"), [(None, "holds no result"), (b"text", "not a readable")])
+@pytest.mark.parametrize(
+    ("content", "message"), [(None, "holds no result"), (b"text", "damaged or is not NetCDF")]
+)
 def test_compare_names_what_is_wrong_with_a_folder(tmp_path, content, message):
     if content:
         (tmp_path / "hk.nc").write_bytes(content)

@@ -5,15 +5,15 @@ import pytest
 
 import transd
 from benchmarks.classical_coverage import KUMAR_BOSTOCK, gaur_priestley
-from transd.classical.absolute_vp import estimates_of_x, invert_picks
 from transd.classical.delays import delays
-from transd.classical.linear import invert_traces
-from transd.classical.receiver import deconvolve
+from transd.classical.inversion.absolute_vp import estimates_of_x, invert_picks
+from transd.classical.inversion.linear import invert_traces
+from transd.classical.rf.receiver import deconvolve
 from transd.errors import InputError
 from transd.inputs import Picks
-from transd.settings import load_settings
+from transd.runfile import load_settings
 from transd.settings.methods import RF, AbsoluteVp
-from transd.synthetic import make_events
+from transd.synthetics.records import make_events
 
 SLOWNESS = np.linspace(0.01, 0.08, 40)
 TIMES = delays("P", KUMAR_BOSTOCK, SLOWNESS)

@@ -5,15 +5,16 @@ import pytest
 
 import forward
 import transd
-from transd.classical import receiver_functions, sac, to_depth
+from transd.classical import receiver_functions, to_depth
 from transd.classical.delays import delays
-from transd.classical.gather import Gather
-from transd.classical.migration import arrival_times, correct_moveout
-from transd.classical.receiver import deconvolve, free_surface_transform
+from transd.classical.rf import sac
+from transd.classical.rf.gather import Gather
+from transd.classical.rf.migration import arrival_times, correct_moveout
+from transd.classical.rf.receiver import deconvolve, free_surface_transform
 from transd.records import Selection
-from transd.settings import load_settings
+from transd.runfile import load_settings
 from transd.settings.methods import RF
-from transd.synthetic import make_events
+from transd.synthetics.records import make_events
 
 METHODS = ("multitaper", "iterative", "waterlevel")
 CRUST = (35.0, 6.4, 3.7)

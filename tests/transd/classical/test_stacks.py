@@ -7,10 +7,10 @@ import pytest
 import transd
 from transd.classical import hv_constraint
 from transd.classical.delays import delays
-from transd.classical.hk import hk_stack
-from transd.classical.hv import HVStack
-from transd.classical.stacking import Crusts, Stack
-from transd.settings import load_settings
+from transd.classical.stacking.hk import hk_stack
+from transd.classical.stacking.hv import HVStack
+from transd.classical.stacking.stack import Crusts, Stack
+from transd.runfile import load_settings
 from transd.settings.methods import HK, HV
 
 TRUTH = np.array([34.5, 6.55, 3.85])

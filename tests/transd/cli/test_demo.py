@@ -1,13 +1,17 @@
 from click.testing import CliRunner
 
+import transd
 from transd.cli import demo, main
 
 
-def test_the_demo_shows_the_true_crust_and_can_be_given_twice(tmp_path, monkeypatch):
+def test_the_demo_finds_the_true_crust_and_can_be_given_twice(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(demo, "SAMPLER", "chains = 1\niterations = 400\nthin = 10\n[output]\ndepth_step = 5")
+    monkeypatch.setattr(
+        demo, "SAMPLER", "chains = 2\niterations = 60_000\nthin = 200\n[output]\ndepth_step = 5"
+    )
     first, second = (CliRunner().invoke(main, ["demo"], catch_exceptions=False) for _ in range(2))
     assert first.exit_code == second.exit_code == 0 and first.stdout == second.stdout
-    moho = next(line for line in first.stdout.splitlines() if line.startswith("Moho depth"))
-    assert float(moho.split()[-3]) == 36
+    moho = transd.summary("transd-demo/result").estimates["moho_depth"]
+    assert 33 < moho.lower < 36 < moho.upper < 39
+    assert f"{moho.format(moho.lower)} to {moho.format(moho.upper)}" in first.stdout
     assert (tmp_path / "transd-demo/result/posterior.png").stat().st_size

@@ -3,6 +3,7 @@
 import io
 import re
 import shlex
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -14,8 +15,9 @@ from click.testing import CliRunner
 
 from tests.transd.inputs import station
 from transd.cli import main
-from transd.inputs import fdsn, read_events
-from transd.settings import load_settings
+from transd.inputs import read_events
+from transd.inputs.download import fdsn
+from transd.runfile import load_settings
 
 RECIPE = Path(__file__).parents[3] / "runs" / "hyb-fetch.sh"
 
@@ -156,6 +158,17 @@ def test_a_time_out_or_a_cut_reply_is_asked_again(server, fault):
     assert (fetch(server, "--timeout", 1.5).exit_code, days()) == (0, [1, 2, 3])
     assert server.waits[0] == 2
     assert len(obspy.read("one/P/20100301*")) == 3
+
+
+def test_an_obspy_without_its_private_opener_still_fetches(server, monkeypatch):
+    class Renamed(fdsn.Client):
+        def __getattribute__(self, name):
+            if name == "_url_opener" and not sys._getframe(1).f_globals["__name__"].startswith("obspy"):
+                raise AttributeError(name)
+            return super().__getattribute__(name)
+
+    monkeypatch.setattr(fdsn, "Client", Renamed)
+    assert fetch(server).exit_code == 0 and days()
 
 
 def test_too_large_a_catalogue_is_asked_for_in_parts(server):

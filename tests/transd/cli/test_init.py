@@ -7,8 +7,8 @@ from click.testing import CliRunner
 from tests.transd.inputs.station import assert_true_motion, changed, motion, station, write
 from transd import inputs
 from transd.cli import init, main
-from transd.inputs.conventions import WRITERS
-from transd.settings import load_settings
+from transd.inputs.waveforms.conventions import WRITERS
+from transd.runfile import load_settings
 from transd.settings.sources import Convention
 
 TIMES = np.arange(-12, 60, 0.1)
@@ -112,7 +112,7 @@ def test_every_convention_can_be_chosen():
 @pytest.mark.parametrize(
     ("name", "options", "sizes"),
     [
-        ("XA.SA24", [], [[9, 7], [], [1, 1]]),
+        ("XA.SA24", [], [[9, 7], [], [1, 1, 1]]),
         ("CX.PB01", [], [[9, 1], [], [1]]),
         ("NL.OPLO", [], [[8], [], []]),
         ("KUL-hk", [], [[1], [], []]),

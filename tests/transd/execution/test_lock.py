@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from transd.execution import lock
+from transd.storage import lock
 
 
 @pytest.fixture(autouse=True, params=[True, None], ids=["locks of one node", "no locks"])

@@ -15,8 +15,8 @@ import transd
 from benchmarks.cluster_jobs import TRANSD, Job, differing_groups, running, saved_iterations
 from benchmarks.cluster_kills import kill_repeatedly
 from tests.transd.execution.runs import ENDLESS, contents, errors_in, needs_mpi, write_run
-from transd.jit import CACHE
-from transd.posterior.checkpoints import History
+from transd.jit import MISFIT_CACHE, SAMPLER_CACHE
+from transd.storage.checkpoints import History
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="signals and ps")
 SCRIPT = "import sys, transd; print('top'); transd.run(*sys.argv[1:3]{})"
@@ -215,7 +215,7 @@ def test_jobs_that_start_together_compile_once_and_outside_the_installation(tmp_
     """Their cache lacks one small kernel, since compiling them all takes a minute."""
     run_file, before = write_run(tmp_path), installation()
     transd.run(run_file, processes=1)
-    for folder in (CACHE, forward.jit.cache_folder()):
+    for folder in (SAMPLER_CACHE, MISFIT_CACHE, forward.compiled.jit.cache_folder()):
         missing = shutil.ignore_patterns("compiled-*", "*._locate-*", ".lock")
         shutil.copytree(folder, tmp_path / "cache/transd" / folder.name, ignore=missing)
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}

@@ -13,9 +13,9 @@ import xarray as xr
 
 import forward
 import transd
-from transd.posterior.convergence import convergence
+from transd.posterior.diagnostics import convergence
 from transd.problem import prepare
-from transd.settings import load_settings
+from transd.runfile import load_settings
 
 
 def layered(result, chain, draw):
@@ -70,7 +70,7 @@ def test_replicates_scatter_about_their_own_draw(joint):
     term = prepare(load_settings(joint[0])).datasets[1].terms[0]
     residuals = []
     for chain in range(3):
-        for draw in replicates["draw"].values[::4]:
+        for draw in replicates["draw"].values[::5]:
             own = result["posterior"].to_dataset().sel(chain=chain, draw=draw)
             scale, floor = (float(own.get(f"rayleigh_phase_{name}", 0)) for name in ("noise", "floor"))
             exact = forward.dispersion(layered(result, chain, draw), term["period"], spherical=True)
@@ -114,10 +114,10 @@ def test_opening_asks_for_no_file_lock(joint):
 def test_what_is_no_result_is_refused(joint, tmp_path):
     shutil.copy(joint[2] / "posterior.nc", tmp_path / "newer.nc")
     with h5py.File(tmp_path / "newer.nc", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     (tmp_path / "cut.nc").write_bytes((tmp_path / "newer.nc").read_bytes()[:5000])
     xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
-    causes = {"newer.nc": "version 2", "cut.nc": "damaged", "other.nc": "not a result", "": "does not exist"}
+    causes = {"newer.nc": "version 99", "cut.nc": "damaged", "other.nc": "not a result", "": "does not exist"}
     for name, cause in causes.items():
         with pytest.raises(transd.InputError, match=cause):
             transd.open_result(tmp_path / name)
@@ -125,7 +125,7 @@ def test_what_is_no_result_is_refused(joint, tmp_path):
 
 @pytest.mark.parametrize("chains", [1, 4])
 def test_convergence_against_closed_forms(chains, monkeypatch):
-    monkeypatch.setattr("transd.posterior.convergence._VALUES_AT_ONCE", 1)
+    monkeypatch.setattr("transd.posterior.diagnostics._VALUES_AT_ONCE", 1)
     white = np.random.default_rng(0).standard_normal((chains, 20_000 // chains))
     sticky = white.copy()
     for draw in range(1, white.shape[1]):

@@ -8,8 +8,8 @@ import threadpoolctl
 import transd
 from benchmarks.cluster_jobs import differing_groups
 from tests.transd.execution.runs import CURVE, ENDLESS, contents, write_run
-from transd.execution import leading
-from transd.posterior.checkpoints import History
+from transd.execution import inversion as steps
+from transd.storage.checkpoints import History
 
 
 def run(folder, out="out", *, overwrite=False, wall_time=None, **sections):
@@ -20,7 +20,7 @@ def run(folder, out="out", *, overwrite=False, wall_time=None, **sections):
 
 @pytest.fixture
 def small_parts(monkeypatch):
-    for module in ("posterior.checkpoints", "execution.sampling"):
+    for module in ("storage.checkpoints", "execution.sampling"):
         monkeypatch.setattr(f"transd.{module}.PART_BYTES", 30_000)
 
 
@@ -123,13 +123,13 @@ def test_it_runs_until_converged_or_gives_up(tmp_path, caplog):
 
 
 def test_libraries_get_one_thread(tmp_path, monkeypatch):
-    threads, prepare = [], leading.prepare
+    threads, prepare = [], steps.prepare
 
-    def counting(settings):
+    def counting(*arguments):
         threads.extend(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
-        return prepare(settings)
+        return prepare(*arguments)
 
-    monkeypatch.setattr(leading, "prepare", counting)
+    monkeypatch.setattr(steps, "prepare", counting)
     with threadpoolctl.threadpool_limits(2):
         run(tmp_path, sampler={"chains": 1})
     assert set(threads) == {1}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from transd.execution.launcher import launch, local_cores
+from transd.parallel.launcher import launch, local_cores
 
 RUNS = Path(__file__).parents[3] / "runs"
 BATCH = {"SLURM_PROCID": "0", "SLURM_NTASKS": "8", "SLURM_CPUS_ON_NODE": "8"}

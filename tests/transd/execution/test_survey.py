@@ -10,9 +10,9 @@ from obspy.io.sac import SACTrace
 import transd
 from benchmarks.cluster_jobs import TRANSD, Job, differing_groups
 from tests.transd.execution.runs import ENDLESS, errors_in, needs_mpi, write_run
-from transd.posterior.section import GreatCircle, section_of
-from transd.settings import load_settings
-from transd.settings.template import for_station, stations_of
+from transd.runfile import load_settings
+from transd.runfile.template import for_station, stations_of
+from transd.surveys.section import GreatCircle, section_of
 
 ODD = "=1+$x^$"
 DATA = '[[waveforms]]\nfiles = "data/{station}/*.sac"\n'

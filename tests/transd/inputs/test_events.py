@@ -29,7 +29,8 @@ from tests.transd.inputs.station import (
     write,
 )
 from transd.errors import InputError
-from transd.inputs import files, loading, read_events
+from transd.inputs import files, read_events
+from transd.inputs.waveforms import loading
 from transd.settings.sources import WaveformSource
 
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from tests.transd.inputs.station import earthquake
 from transd import inputs
 from transd.errors import InputError
-from transd.inputs.table import parse_table
-from transd.settings import load_settings
+from transd.inputs.tables.table import parse_table
+from transd.runfile import load_settings
 from transd.settings.sources import DispersionSource, ReceiverFunctionSource, WaveformSource
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -14,7 +14,7 @@ from tests.transd.inputs.station import (
     geometry,
     inventory,
 )
-from transd.classical.sac import write_folder
+from transd.classical.rf.sac import write_folder
 from transd.errors import InputError
 from transd.inputs import read_receiver_functions
 from transd.records import ReceiverFunction, Selection
@@ -160,7 +160,7 @@ def test_against_the_rf_package(tmp_path, phase, rotate, rotation):
 @pytest.mark.parametrize("phase", ["P", "S"])
 @pytest.mark.parametrize("rotate", ["NE->RT", "ZNE->LQT"])
 def test_against_seispy(tmp_path, phase, rotate):
-    seispy = pytest.importorskip("seispy.eq")
+    seispy = pytest.importorskip("seispy.eq", reason="`make test` installs python-seispy")
     distance, back_azimuth, *_ = geometry(EPICENTRES[0], phase)
     quake = seispy.EQ.from_stream(as_stream(earthquake(0, phase=phase, noise=1e-4, span=(-30, 50))))
     quake.get_arrival(obspy.taup.TauPyModel(), 40, distance, phase)

@@ -4,15 +4,14 @@ from scipy import signal, stats
 from scipy.optimize import minimize
 
 import forward
+from transd.datatypes.dispersion import Dispersion, prepare_dispersion
+from transd.datatypes.hv_stack import prepare_constraint
+from transd.datatypes.receiver_functions import ReceiverFunctions, prepare_receiver_functions
 from transd.errors import InputError
 from transd.likelihood.crust import MohoRule, crust_of
-from transd.likelihood.crust_constraint import prepare_constraint
-from transd.likelihood.dispersion import prepare_dispersion
 from transd.likelihood.geometry import Reach
-from transd.likelihood.joint import log_likelihood, pack
-from transd.likelihood.receiver_functions import prepare_receiver_functions
+from transd.likelihood.joint import Likelihood
 from transd.records import Curve, ReceiverFunction
-from transd.settings.data import Dispersion, ReceiverFunctions
 
 RULE, REACH = MohoRule(15, 75, 8), Reach(60, 6.3, 3.6)
 
@@ -49,9 +48,9 @@ def test_crustal_velocities_are_depth_over_time():
 def test_the_constraint_is_a_correlated_gaussian_in_the_logarithms():
     mean, errors = np.array([34, 6.3, 3.6]), np.array([1.5, 0.25, 0.15])
     covariance = np.outer(errors, errors) * (0.95 + 0.05 * np.eye(3))
-    likelihood = pack([prepare_constraint(mean, covariance, RULE)])
+    likelihood = Likelihood([prepare_constraint(mean, covariance, RULE)])
     gaussian = stats.multivariate_normal(np.log(mean), covariance / np.outer(mean, mean))
-    ours = log_likelihood(likelihood, TRUTH, []) - log_likelihood(likelihood, layered([34], [3.6, 4.5]), [])
+    ours = likelihood(TRUTH, []) - likelihood(layered([34], [3.6, 4.5]), [])
     assert ours == pytest.approx(
         gaussian.logpdf(np.log([35, 6.125, 3.5])) - gaussian.logpdf(np.log(mean)), rel=1e-5
     )
@@ -65,12 +64,12 @@ def test_dispersion_has_the_normal_density(kind, spherical):
     period, error = np.linspace(3, 9, 7), np.linspace(0.01, 0.04, 7)
     predicted = forward.dispersion(TRUTH, period, spherical=spherical, **kind)
     curve = Curve(name="c", period=period, speed=predicted + 0.02 * np.cos(period), error=error, **kind)
-    likelihood = pack([prepare_dispersion("c", curve, Dispersion(spherical=spherical), 150)])
+    likelihood = Likelihood([prepare_dispersion("c", curve, Dispersion(spherical=spherical), 150)])
     expected = stats.norm(predicted, np.hypot(1.7 * error, 0.01)).logpdf(curve.speed).sum() + 3.5 * np.log(
         2 * np.pi
     )
-    assert log_likelihood(likelihood, TRUTH, [1.7, 0.01]) == pytest.approx(expected, abs=2e-3)
-    assert log_likelihood(likelihood, layered([35], [3.5, 2.5]), [1.7, 0.01]) < -1e4
+    assert likelihood(TRUTH, [1.7, 0.01]) == pytest.approx(expected, abs=2e-3)
+    assert likelihood(layered([35], [3.5, 2.5]), [1.7, 0.01]) < -1e4
 
 
 def test_a_dense_curve_is_averaged_without_losing_its_information():
@@ -83,7 +82,7 @@ def test_a_dense_curve_is_averaged_without_losing_its_information():
         stats.norm(forward.dispersion(m, period, spherical=True), 0.03).logpdf(speed).sum()
         for m in (TRUTH, other)
     ]
-    ours = [log_likelihood(pack([dataset]), model, [0.03]) for model in (TRUTH, other)]
+    ours = [Likelihood([dataset])(model, [0.03]) for model in (TRUTH, other)]
     assert dataset.size == 32
     assert ours[0] - ours[1] == pytest.approx(exact[0] - exact[1], rel=0.03)
 
@@ -137,10 +136,10 @@ def test_a_short_receiver_function_is_fitted_by_its_own_model(phase, slowness, r
     dataset = prepare_receiver_functions(
         "rf", [made_trace(phase, slowness, rotation, **options)], section, REACH
     )
-    likelihood = pack([dataset])
+    likelihood = Likelihood([dataset])
     # The data have unit power, so this is the share of it that is left unexplained.
-    assert -2 * log_likelihood(likelihood, TRUTH, [1.0]) / dataset.size < 0.003
-    assert -2 * log_likelihood(likelihood, layered([33], [3.5, 4.5]), [1.0]) / dataset.size > 0.015
+    assert -2 * likelihood(TRUTH, [1.0]) / dataset.size < 0.003
+    assert -2 * likelihood(layered([33], [3.5, 4.5]), [1.0]) / dataset.size > 0.015
     replicate = dataset.replicate(TRUTH, 0, 0, np.random.default_rng(0))
     assert abs(replicate - dataset.observed.values).max() < 0.05 * abs(dataset.observed.values).max()
 
@@ -152,10 +151,10 @@ def test_receiver_function_intervals_respect_the_filter(gauss):
     for seed in range(40):
         trace = made_trace("P", 0.06, "ZR", noise=0.3, seed=seed, gauss=gauss)
         dataset = prepare_receiver_functions("rf", [trace], ReceiverFunctions(), REACH)
-        likelihood = pack([dataset])
+        likelihood = Likelihood([dataset])
 
         def deviance(x, likelihood=likelihood, size=dataset.size):
-            return size * np.log(-log_likelihood(likelihood, layered([x[0]], [3.5, x[1]]), [1.0]))
+            return size * np.log(-likelihood(layered([x[0]], [3.5, x[1]]), [1.0]))
 
         best = minimize(deviance, [35, 4.5], method="Nelder-Mead", options={"xatol": 0.01, "fatol": 0.01})
         ratios.append(deviance([35, 4.5]) - best.fun)

@@ -5,13 +5,12 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import forward
+from transd.datatypes.waveforms import prepare_summed_waveforms, prepare_waveforms
 from transd.errors import InputError
 from transd.likelihood.geometry import Reach, slowness_bins
-from transd.likelihood.joint import log_likelihood, pack
-from transd.likelihood.summed_waveforms import prepare_summed_waveforms
-from transd.likelihood.waveforms import prepare_waveforms
+from transd.likelihood.joint import Likelihood
 from transd.likelihood.windows import Window, choose_window, shortfall, spectra_of, taper
-from transd.synthetic import make_events
+from transd.synthetics.records import make_events
 
 BAND = (0.02, 1.0)
 WINDOW = Window(-12, 68, 0)
@@ -26,8 +25,8 @@ def events(slownesses=(0.06,), phase="P", seed=0, model=None, **options):
 
 
 def difference(dataset, one, other, noise):
-    likelihood = pack([dataset])
-    return log_likelihood(likelihood, one, noise) - log_likelihood(likelihood, other, noise)
+    likelihood = Likelihood([dataset])
+    return likelihood(one, noise) - likelihood(other, noise)
 
 
 def test_a_bin_gives_the_sum_of_its_events_own_likelihoods():

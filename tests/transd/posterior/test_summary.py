@@ -7,7 +7,7 @@ from click.testing import CliRunner
 import transd
 from tests.transd.results import CRUST, HOSTILE, invented, joint_folder
 from transd.cli import main
-from transd.posterior.cautions import moho_modes, presses
+from transd.posterior.warnings import moho_modes, presses
 
 
 def test_independent_normal_draws_converge_with_their_own_quantiles():
@@ -37,6 +37,21 @@ def test_chains_that_all_wander_blame_no_single_one_and_are_told_to_run_longer()
     summary = transd.summary(invented(moho_depth=wander))
     assert not summary.converged and summary.stray_chains == []
     assert "sampler.iterations = 5_000" in summary.advice[-1]
+
+
+def test_chains_that_mix_in_the_bulk_but_seldom_visit_the_tails_have_not_converged():
+    def excursions(values, rng):
+        """Each chain meets all its lowest values in one long stay."""
+        for chain in values:
+            order = np.argsort(chain)
+            chain[:] = np.roll(
+                np.r_[chain[order[:24]], rng.permutation(chain[order[24:]])], rng.integers(350)
+            )
+
+    summary = transd.summary(invented(moho_depth=excursions))
+    assert summary.convergence.smallest_ess > 100 and summary.convergence.largest_rhat < 1.05
+    assert not summary.converged and "in the tails of Moho depth" in summary.verdict
+    assert summary.to_dict()["estimates"]["moho_depth"]["ess_tail"] < 100
 
 
 def test_one_chain_is_never_called_converged_and_an_unfinished_run_says_so():

@@ -94,7 +94,7 @@ def test_interfaces_are_drawn_at_their_depth_with_their_sign():
 
 
 def test_the_hv_constraint_is_drawn_as_differences_in_per_cent():
-    crust = xr.DataArray([40, 6.4, 3.7], {"quantity": ["thickness", "vp", "vs"]})
+    crust = xr.DataArray([40, 6.4, 3.7], {"quantity": ["thickness", "vp", "vs"]}, attrs={"kind": "hv"})
     draw_data(ax := Figure().add_subplot(), crust, np.outer([0.97, 1.01, 1.05], crust))
     assert np.ravel([bar.get_bbox().intervalx for bar in ax.patches]) == pytest.approx([-3, 5] * 3)
 

@@ -7,15 +7,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from forward.jit import kernel
+from forward.compiled.jit import kernel
 from transd.problem import prepare
+from transd.runfile import load_settings
 from transd.sampler import chain as chain_module
-from transd.sampler import metropolis, tempering
-from transd.sampler.atlas import Chart, bind
-from transd.sampler.chain import MOVE_NAMES, Schedule, diagnostics_of
+from transd.sampler import tempering
+from transd.sampler.adaptation.mixture import Component, mixture_of
+from transd.sampler.chain import Schedule, rates_of
 from transd.sampler.draws import prior_draws, profiles
 from transd.sampler.moves import CLASSICAL, MOVES, propose
-from transd.settings import load_settings
+from transd.sampler.tempering import MOVE_NAMES
 
 BASE = {"max_depth": 60, "interfaces": [0, 5]}
 DRAWS, THIN = 2400, 250
@@ -74,23 +75,23 @@ def test_each_move_added_to_the_minimal_set(move, monkeypatch):
     problem = problem_with(vpvs_per_layer=True)
     chain = chain_led_by(move, problem, monkeypatch)
     assert discrepancy(problem, chain) < LIMIT
-    assert diagnostics_of(chain.state()).acceptance[0, MOVE_NAMES.index(move)] > 0.01
+    assert rates_of(chain.state()).acceptance[0, MOVE_NAMES.index(move)] > 0.01
 
 
 @pytest.mark.parametrize("option", [{}, {"vpvs_per_layer": True}, {"mantle_vpvs": [1.7, 2.0]}])
-def test_jumps_through_an_arbitrary_atlas(option):
+def test_jumps_through_an_arbitrary_mixture(option):
     problem = problem_with(**option)
     chain = chain_of(problem, CLASSICAL)
-    charts = []
+    components = []
     for n in (1, 2, 2, 3):
         ratios = n + 1 if "vpvs_per_layer" in option else 1 + len(option)
-        centre = np.r_[np.linspace(0, 16 - len(charts), n + 2)[1:-1], [1.25] * (n + 1), [0.5] * ratios]
+        centre = np.r_[np.linspace(0, 16 - len(components), n + 2)[1:-1], [1.25] * (n + 1), [0.5] * ratios]
         widths = np.r_[[3.0] * n, [0.2] * (n + 1), [0.3] * ratios]
         whitening = (np.eye(centre.size) - 0.2 * np.eye(centre.size, k=-1)) / widths
-        charts.append(Chart(n, centre, whitening, -1.0 * n))
-    chain.learner.atlas = bind(charts)
+        components.append(Component(n, centre, whitening, -1.0 * n))
+    chain.adaptation.mixture = mixture_of(components)
     assert discrepancy(problem, chain) < LIMIT
-    assert diagnostics_of(chain.state()).acceptance[0, MOVE_NAMES.index("jump")] > 0.02
+    assert rates_of(chain.state()).acceptance[0, MOVE_NAMES.index("jump")] > 0.02
 
 
 @pytest.mark.parametrize(
@@ -135,12 +136,7 @@ def test_a_move_without_its_jacobian_fails(monkeypatch):
         log_ratio = propose(index, earth, prior, tuning, rng)
         return 0.0 if index == broken else log_ratio
 
-    # There are no terms to fit, so the forward solvers need not be compiled again.
-    judge = kernel(recompiled(metropolis.judge, fit_model=kernel(lambda kind, term, layers, work, fit: None)))
-    step = kernel(recompiled(tempering._step, propose=forgetful, judge=judge))
-    iterate = recompiled(
-        tempering.iterate, _step=step, fit_all=kernel(lambda likelihood, layers, noise, fits: 0.0)
-    )
+    iterate = recompiled(tempering.iterate, _step=kernel(recompiled(tempering._step, propose=forgetful)))
     monkeypatch.setattr(chain_module, "iterate", numba.njit(_nrt=False)(iterate))
     problem = problem_with(vpvs_per_layer=True)
     assert discrepancy(problem, chain_led_by("stretch_run", problem, monkeypatch)) > 2 * LIMIT

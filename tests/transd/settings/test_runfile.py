@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from transd.errors import InputError
-from transd.settings import load_settings
+from transd.runfile import load_settings
 
 RUN = '# Café\n[[waveforms]]\nfiles = "données/*.sac"\nphase = "S"\n\n[prior]\nmax_depth = 80\n'
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from transd.classical.results import LABELS
 from transd.figures import style
 
-LOOKS = {
+STYLES = {
     "reference": (style.BLACK, "s", True),
     "agrees": (style.BLUE, "o", True),
     "differs": (style.VERMILION, "D", True),
@@ -28,7 +28,7 @@ def plot_comparison(ax: Axes, table: xr.Dataset, parameter: str = "thickness") -
     for row, (value, lower, upper, verdict) in enumerate(rows):
         if np.isnan(value):
             continue
-        colour, marker, filled = LOOKS[verdict]
+        colour, marker, filled = STYLES[verdict]
         if verdict == "reference":
             ax.axvspan(lower, upper, color="0.92", zorder=0)
         ax.plot([lower, upper], [row, row], ":" if verdict == "unreliable" else "-", color=colour)

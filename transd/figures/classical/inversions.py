@@ -59,13 +59,13 @@ def plot_linear_models(ax: Axes, result: xr.DataTree) -> None:
     tops = models["depth"].values
     edges = np.append(tops, 1.1 * tops[-1])
     accepted = models["vs"].values[models["accepted"].values]
-    for profiles, label, look in (
+    for profiles, label, options in (
         (models["start"].values, "starts", {"color": "0.87", "linewidth": 0.5}),
         (accepted, "solutions", {"color": style.SKY, "linewidth": 0.6}),
         (accepted.mean(axis=0, keepdims=True), "mean", {"color": style.BLACK}),
         (models["reference"].values[None], "reference", {"color": style.VERMILION, "linestyle": ":"}),
     ):
-        ax.plot(np.repeat(profiles, 2, axis=1).T, np.repeat(edges, 2)[1:-1], **look)[0].set_label(label)
+        ax.plot(np.repeat(profiles, 2, axis=1).T, np.repeat(edges, 2)[1:-1], **options)[0].set_label(label)
     ax.set(xlabel="Vs (km/s)", ylabel="Depth (km)", ylim=(edges[-1], 0))
     ax.legend(loc="lower left")
 

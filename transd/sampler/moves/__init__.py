@@ -1,4 +1,4 @@
-"""The registry of moves.
+"""How is a new model proposed? The registry of moves.
 
 A move is a kernel `(earth, prior, tuning, rng)` that changes `earth` in place. It returns the logarithm of
 the proposal ratio q(reverse)/q(forward) times the Jacobian, or minus infinity where it cannot be made. The
@@ -8,10 +8,10 @@ prior and the likelihood are not its concern.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from forward.lanes import Record
+from forward.compiled.lanes import Record
 from transd.jit import switch
 from transd.sampler.earth import CRUST, MANTLE
-from transd.sampler.moves import births, delay_time, nudges
+from transd.sampler.moves import births, delay_time, perturbations
 from transd.sampler.prior import HIGH, LOW
 
 
@@ -48,15 +48,15 @@ class Move(NamedTuple):
 
 
 MOVES = (
-    Move(nudges.change_vs, 0.7),
-    Move(nudges.move_interface, 1.5, _has_interfaces),
-    Move(nudges.change_vpvs, 0.2, _vpvs_varies),
+    Move(perturbations.change_vs, 0.7),
+    Move(perturbations.move_interface, 1.5, _has_interfaces),
+    Move(perturbations.change_vpvs, 0.2, _vpvs_varies),
     Move(births.birth_or_death, 1.5, _dimension_varies, adapts=False),
     Move(births.split_or_merge, 4.0, _dimension_varies, adapts=False),
     Move(births.pair_birth_or_death, 0.5, _dimension_varies, adapts=False),
     Move(births.relocate, 0.7, _has_interfaces, adapts=False),
-    Move(nudges.change_contrast, 0.7, _has_interfaces),
-    Move(nudges.reshape_layer, 0.4, _has_interfaces),
+    Move(perturbations.change_contrast, 0.7, _has_interfaces),
+    Move(perturbations.reshape_layer, 0.4, _has_interfaces),
     Move(delay_time.stretch_layer, 0.4),
     Move(delay_time.stretch_run, 0.4),
     Move(delay_time.stretch_below, 0.4),

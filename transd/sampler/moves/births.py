@@ -1,6 +1,6 @@
 """Moves that add or remove interfaces. Each chooses its direction by a fair coin.
 
-A birth draws a depth and the contrast in Vs there from the learnt sites. The matching death picks one of
+A birth draws a depth and the contrast in Vs there from the adapted proposal. The matching death picks one of
 the n interfaces. The maps between the two are linear, with Jacobian 1.
 """
 
@@ -8,12 +8,12 @@ from math import inf, log
 
 from numpy.random import Generator
 
-from forward.jit import inlined, kernel, pasted
-from forward.lanes import Record
+from forward.compiled.jit import inlined, kernel, pasted
+from forward.compiled.lanes import Record
+from transd.sampler.adaptation.birth_proposal import draw_birth, log_birth_density
 from transd.sampler.earth import CRUST, insert_interface, layer_at, remove_interface, thickness
-from transd.sampler.moves.chance import Tuning, cauchy, log_cauchy, pick
+from transd.sampler.moves.variates import Tuning, cauchy, log_cauchy, pick
 from transd.sampler.prior import HIGH, LOW
-from transd.sampler.sites import draw_site, log_site_density
 
 UPPER_KEEPS, LOWER_KEEPS, MEAN_KEPT = range(3)
 _THIN = 0.02
@@ -52,37 +52,37 @@ def _join(earth: Record, upper: int, rule: int) -> float:
 
 
 @kernel
-def _birth(earth: Record, prior: Record, sites: Record, rule: int, rng: Generator) -> float:
-    depth, contrast = draw_site(sites, prior, rng)
+def _birth(earth: Record, prior: Record, birth_proposal: Record, rule: int, rng: Generator) -> float:
+    depth, contrast = draw_birth(birth_proposal, prior, rng)
     _divide(earth, prior, depth, contrast, rule, rng)
-    return -log(earth.n) - log_site_density(sites, prior, depth, contrast)
+    return -log(earth.n) - log_birth_density(birth_proposal, prior, depth, contrast)
 
 
 @kernel
-def _death(earth: Record, prior: Record, sites: Record, rule: int, rng: Generator) -> float:
+def _death(earth: Record, prior: Record, birth_proposal: Record, rule: int, rng: Generator) -> float:
     upper = pick(earth.n, rng)
     depth = earth.edges[upper + 1]
     contrast = _join(earth, upper, rule)
-    return log(earth.n + 1) + log_site_density(sites, prior, depth, contrast)
+    return log(earth.n + 1) + log_birth_density(birth_proposal, prior, depth, contrast)
 
 
 @pasted
-def _birth_or_death(earth: Record, prior: Record, sites: Record, rule: int, rng: Generator) -> float:
+def _birth_or_death(earth: Record, prior: Record, birth_proposal: Record, rule: int, rng: Generator) -> float:
     if rng.random() < 0.5:
-        return _birth(earth, prior, sites, rule, rng) if earth.n < prior.interfaces[HIGH] else -inf
-    return _death(earth, prior, sites, rule, rng) if earth.n > prior.interfaces[LOW] else -inf
+        return _birth(earth, prior, birth_proposal, rule, rng) if earth.n < prior.interfaces[HIGH] else -inf
+    return _death(earth, prior, birth_proposal, rule, rng) if earth.n > prior.interfaces[LOW] else -inf
 
 
 @kernel
 def birth_or_death(earth: Record, prior: Record, tuning: Tuning, rng: Generator) -> float:
     """One side of the interface keeps its Vs."""
-    return _birth_or_death(earth, prior, tuning.sites, pick(2, rng), rng)
+    return _birth_or_death(earth, prior, tuning.birth_proposal, pick(2, rng), rng)
 
 
 @kernel
 def split_or_merge(earth: Record, prior: Record, tuning: Tuning, rng: Generator) -> float:
     """The mean Vs stays, and with it the dispersion and the delay times of deeper interfaces."""
-    return _birth_or_death(earth, prior, tuning.sites, MEAN_KEPT, rng)
+    return _birth_or_death(earth, prior, tuning.birth_proposal, MEAN_KEPT, rng)
 
 
 @kernel
@@ -90,8 +90,8 @@ def relocate(earth: Record, prior: Record, tuning: Tuning, rng: Generator) -> fl
     """A death and a birth at once, which need not pass through a model with one interface more or fewer."""
     if earth.n == 0:
         return -inf
-    log_ratio = _death(earth, prior, tuning.sites, min(pick(4, rng), MEAN_KEPT), rng)
-    return log_ratio + _birth(earth, prior, tuning.sites, min(pick(4, rng), MEAN_KEPT), rng)
+    log_ratio = _death(earth, prior, tuning.birth_proposal, min(pick(4, rng), MEAN_KEPT), rng)
+    return log_ratio + _birth(earth, prior, tuning.birth_proposal, min(pick(4, rng), MEAN_KEPT), rng)
 
 
 @kernel

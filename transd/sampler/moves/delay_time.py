@@ -1,13 +1,14 @@
 """Moves that keep delay times. Waveforms fix those, not depths, so the posterior lies along such ridges."""
 
-from math import cos, exp, inf, log, pi, sqrt
+from math import cos, inf, pi
 
+from numpy import exp, log, sqrt  # Without the compiler, those of math would raise where these give NaN.
 from numpy.random import Generator
 
-from forward.jit import inlined, kernel
-from forward.lanes import Record
+from forward.compiled.jit import inlined, kernel
+from forward.compiled.lanes import Record
 from transd.sampler.earth import CRUST, thickness
-from transd.sampler.moves.chance import Tuning, jitter, pick
+from transd.sampler.moves.variates import Tuning, jitter, pick
 from transd.sampler.prior import HIGH, LOW
 
 _SLOWNESS = 0.06

@@ -1,0 +1,111 @@
+"""This checkout beside the released commit, and the cost of a user's own data.
+
+    python -m benchmarks.release [draws] [own]
+
+`draws` needs ../shared/data and a clone with its history.
+"""
+
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import transd
+from benchmarks.cluster_jobs import TRANSD, Job
+from benchmarks.timing import print_table
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "d77e20b"
+ROUNDS = 3
+
+
+def checkout(folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", RELEASE, "forward", "transd"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+def seconds_of(*command: object, source: Path = ROOT) -> float:
+    started = time.perf_counter()
+    job = Job(*command, env={"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"})
+    if job.finish(None):
+        raise RuntimeError(job.stderr)
+    return time.perf_counter() - started
+
+
+def draws(scratch: Path) -> None:
+    """XA.SA24 as the release ran it by default. The two alternate, and the best round of each counts."""
+    run = scratch / "SA24.toml"
+    run.write_text((ROOT / "runs/XA.SA24.toml").read_text().replace('"../', f'"{ROOT}/'))
+    sources = {RELEASE: checkout(scratch / RELEASE), "This checkout": ROOT}
+    cpu: dict[str, list[float]] = {name: [] for name in sources}
+    for _ in range(ROUNDS):
+        for name, source in sources.items():
+            seconds_of(*TRANSD, "run", run, "--out", scratch / "out" / name, "--overwrite", source=source)
+            cpu[name].append(transd.open_result(scratch / "out" / name).attrs["cpu_seconds"])
+    then, now = (transd.open_result(scratch / "out" / name) for name in sources)
+    variables = [
+        f"{group}/{name}"
+        for group in ("posterior", "layers", "sample_stats")
+        for name in then[group].data_vars
+    ]
+    differing = [name for name in variables if not np.array_equal(then[name], now[name], equal_nan=True)]
+    proposals = np.prod([then.attrs[key] for key in ("chains", "iterations", "temperatures")])
+    print_table(
+        ("XA.SA24", "µs per proposal", "Ratio"),
+        (
+            (name, f"{1e6 * min(s) / proposals:.2f}", f"{min(s) / min(cpu[RELEASE]):.3f}")
+            for name, s in cpu.items()
+        ),
+    )
+    print(f"\nOf {len(variables)} variables of the draws, these differ: {', '.join(differing) or 'none'}")
+
+
+def own(scratch: Path) -> None:
+    """The whole program runs/well.py on the demo's station, with and without its well."""
+    seconds_of(*TRANSD, "demo", "--out", scratch)
+    example = (ROOT / "runs/well.py").read_text()
+    programs = {
+        "Without the well": example.replace(", data=[well]", ""),
+        "Compiled": example,
+        "Plain Python": example.replace("@numba.njit", "#"),
+    }
+    times: dict[str, list[tuple[float, float]]] = {name: [] for name in programs}
+    for number in range(ROUNDS):
+        for name, text in programs.items():
+            (scratch / "program.py").write_text(text)
+            out = scratch / f"{name} {number}"
+            wall = seconds_of(sys.executable, scratch / "program.py", scratch / "run.toml", out)
+            times[name].append((wall, transd.open_result(out).attrs["cpu_seconds"]))
+    best = {name: np.min(rounds, axis=0) for name, rounds in times.items()}
+    print_table(
+        ("", "Wall time, s", "Ratio", "CPU s of sampling", "Ratio"),
+        (
+            (
+                name,
+                *(
+                    text
+                    for x, base in zip(pair, best["Without the well"], strict=True)
+                    for text in (f"{x:.1f}", f"{x / base:.2f}")
+                ),
+            )
+            for name, pair in best.items()
+        ),
+    )
+
+
+def main(*names: str) -> None:
+    for study in (draws, own):
+        if study.__name__ in names or not names:
+            with tempfile.TemporaryDirectory(prefix="transd-") as scratch:
+                study(Path(scratch))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""How does the surface move when a plane P or S wave comes up from below?"""

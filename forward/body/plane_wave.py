@@ -1,0 +1,155 @@
+"""The surface motion that a unit plane wave from below causes, with all conversions and multiples."""
+
+from math import pi, sqrt
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forward.body.propagator import (
+    FREQUENCY_LANES,
+    Medium,
+    combine_solutions,
+    cross_interface,
+    cross_layer,
+    inner_product,
+    medium_of,
+    set_solution,
+    waves_type,
+)
+from forward.compiled.elementary import DOUBLE
+from forward.compiled.jit import entry, inlined, kernel
+from forward.compiled.lanes import Record
+from forward.model import Layers, Model, table_of, unpack
+
+# `radial` and `downward` are the surface displacements u_x and u_z/i of the two solutions.
+RESPONSE = waves_type(
+    np.float64,
+    radial=(np.float64, (2, FREQUENCY_LANES)),
+    downward=(np.float64, (2, FREQUENCY_LANES)),
+)
+_GROWTH_PER_SLICE = 3.0
+
+
+def plane_wave_response(
+    model: Model, slowness: ArrayLike, frequencies: ArrayLike, phase: Literal["P", "S"] = "P"
+) -> tuple[np.ndarray, np.ndarray]:
+    """The vertical and radial surface spectra for an incident P or SV wave of unit displacement.
+
+    Z is up and R points away from the source. The incident SV moves towards +R. Spectra follow `numpy.fft`,
+    and time zero is when the incident wave reaches the top of the half-space. `slowness` is in s/km and
+    `frequencies` in Hz; both results have the shape of `slowness` followed by that of `frequencies`.
+    """
+    slownesses, frequency = np.asarray(slowness, dtype=float), np.asarray(frequencies, dtype=float)
+    for p in slownesses.flat:
+        check_incidence(model, p, phase)
+    spectra = np.empty((2, slownesses.size, frequency.size), complex)
+    waves = np.empty(1, RESPONSE)
+    if not _respond_to_all(
+        table_of(model), slownesses.flatten(), frequency.flatten(), phase == "S", waves, spectra
+    ):
+        raise ValueError("frequencies must be finite")
+    shape = slownesses.shape + frequency.shape
+    return spectra[0].reshape(shape), spectra[1].reshape(shape)
+
+
+def check_incidence(model: Model, slowness: float, phase: str) -> None:
+    if phase not in ("P", "S"):
+        raise ValueError(f'phase must be "P" or "S", not {phase!r}')
+    limit = 1 / (model.vp if phase == "P" else model.vs)[-1]
+    if not 0 <= slowness < limit:
+        raise ValueError(
+            f"no {phase} wave of slowness {slowness:g} s/km travels in this half-space; "
+            f"give a value from 0 to below {limit:.4g} (1 s/km is 111.19 s/deg)"
+        )
+
+
+@entry
+def _respond_to_all(
+    table: np.ndarray,
+    slownesses: np.ndarray,
+    frequency: np.ndarray,
+    incident_s: bool,
+    scratch: np.ndarray,
+    spectra: np.ndarray,
+) -> bool:
+    layers, waves = unpack(table), scratch[0]
+    for start in range(0, frequency.size, FREQUENCY_LANES):
+        waves.count = min(FREQUENCY_LANES, frequency.size - start)
+        for k in range(waves.count):
+            waves.frequency[k] = abs(frequency[start + k])
+            if not np.isfinite(waves.frequency[k]):
+                return False
+        for i in range(slownesses.size):
+            half_space = descend(waves, layers, slownesses[i])
+            speed = layers.vs[-1] if incident_s else layers.vp[-1]
+            for k in range(waves.count):
+                vertical, radial = surface_motion(waves, k, half_space, speed, incident_s)
+                if frequency[start + k] < 0:
+                    vertical, radial = vertical.conjugate(), radial.conjugate()
+                spectra[0, i, start + k], spectra[1, i, start + k] = vertical, radial
+    return True
+
+
+@kernel
+def descend(waves: Record, layers: Layers, p: float) -> Medium:
+    """Carry the two traction-free surface solutions down into the half-space, and return its medium."""
+    medium = medium_of(layers, 0, p)
+    m, gamma = medium.m / medium.density, 1 - medium.m * p / medium.density
+    set_solution(waves, 0, (m, 0.0, gamma / medium.q_s, 0.0))
+    set_solution(waves, 1, (0.0, gamma / medium.q_p, 0.0, -m))
+    highest = 0.0
+    for k in range(waves.count):
+        waves.radial[0, k], waves.downward[0, k] = 1, 0
+        waves.radial[1, k], waves.downward[1, k] = 0, 1
+        highest = max(highest, waves.frequency[k])
+
+    for index in range(layers.thickness.size - 1):
+        thickness = layers.thickness[index]
+        growth = 2 * pi * highest * medium.q_p * thickness if medium.p_evanescent else 0.0
+        slices = 1 + int(growth / _GROWTH_PER_SLICE)
+        for _ in range(slices):
+            cross_layer(waves, medium, thickness / slices, DOUBLE)
+            if medium.p_evanescent:
+                _orthonormalise(waves)
+        below = medium_of(layers, index + 1, p)
+        cross_interface(waves, medium, below)
+        medium = below
+    return medium
+
+
+@kernel
+def _orthonormalise(waves: Record) -> None:
+    """Gram-Schmidt. A growing evanescent wave would otherwise swamp both solutions and make them one."""
+    for k in range(waves.count):
+        _combine(waves, k, 0, 1 / sqrt(inner_product(waves, 0, 0, k)), 0.0)
+        _combine(waves, k, 1, 1.0, -inner_product(waves, 0, 1, k))
+        _combine(waves, k, 1, 1 / sqrt(inner_product(waves, 1, 1, k)), 0.0)
+
+
+@inlined
+def _combine(waves: Record, k: int, j: int, own: float, first: float) -> None:
+    combine_solutions(waves, k, j, own, first)
+    waves.radial[j, k] = own * waves.radial[j, k] + first * waves.radial[0, k]
+    waves.downward[j, k] = own * waves.downward[j, k] + first * waves.downward[0, k]
+
+
+@inlined
+def surface_motion(
+    waves: Record, k: int, half_space: Medium, speed: float, incident_s: bool
+) -> tuple[complex, complex]:
+    """(Vertical, radial) of the mix of the two solutions whose only upgoing wave is the incident one.
+
+    Twice the upgoing amplitude is sum − i·difference, or sum + difference for an evanescent wave. A wave of
+    unit displacement has the amplitude `speed`.
+    """
+    twist = 1.0 + 0j if half_space.p_evanescent else -1j
+    p0 = waves.p_sum[0, k] + twist * waves.p_difference[0, k]
+    p1 = waves.p_sum[1, k] + twist * waves.p_difference[1, k]
+    s0 = complex(waves.s_sum[0, k], -waves.s_difference[0, k])
+    s1 = complex(waves.s_sum[1, k], -waves.s_difference[1, k])
+    determinant = p0 * s1 - p1 * s0
+    scale = determinant.conjugate() * (2 * speed / (determinant.real**2 + determinant.imag**2))
+    a, b = (-p1 * scale, p0 * scale) if incident_s else (s1 * scale, -s0 * scale)
+    downward = a * waves.downward[0, k] + b * waves.downward[1, k]
+    return -1j * downward, a * waves.radial[0, k] + b * waves.radial[1, k]

@@ -1,0 +1,142 @@
+"""The ratio of radial to vertical surface motion: all that a receiver function or a cross-convolution needs.
+
+By reciprocity, the surface motion that involves no upgoing S in the half-space does no work against the
+surface traction that would send a pure S down into it. So one solution, carried up from the half-space,
+gives the ratio for incident P; exchange P and S for incident S. An evanescent wave can only make that one
+solution grow, which costs no accuracy, and so single precision is enough: twice the lanes per instruction.
+"""
+
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from forward.body.plane_wave import check_incidence
+from forward.body.propagator import (
+    FREQUENCY_LANES,
+    combine_solutions,
+    cross_interface,
+    cross_layer,
+    damp_layer,
+    inner_product,
+    medium_of,
+    set_solution,
+    waves_type,
+)
+from forward.compiled.elementary import SINGLE
+from forward.compiled.jit import entry, kernel
+from forward.compiled.lanes import Record
+from forward.model import Layers, Model, table_of, unpack
+
+# `vertical` and `radial` hold real and imaginary parts, up to a complex factor common to both.
+POLARISATION = waves_type(
+    np.float32,
+    vertical=(np.float32, (2, FREQUENCY_LANES)),
+    radial=(np.float32, (2, FREQUENCY_LANES)),
+)
+
+
+@kernel
+def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping: float) -> None:
+    """Fill `waves.vertical` and `waves.radial`, at the angular frequencies ω − i·damping."""
+    last = layers.thickness.size - 1
+    medium = medium_of(layers, last, p)
+    if not incident_s:
+        real, imaginary = (0.0, 0.0, 0.0, 1.0), (0.0, 0.0, 1.0, 0.0)
+    elif medium.p_evanescent:
+        real, imaginary = (-1.0, 1.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0)
+    else:
+        real, imaginary = (0.0, 1.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
+    set_solution(waves, 0, real)
+    set_solution(waves, 1, imaginary)
+
+    for index in range(last - 1, -1, -1):
+        above = medium_of(layers, index, p)
+        cross_interface(waves, medium, above)
+        medium = above
+        cross_layer(waves, medium, -layers.thickness[index], SINGLE)
+        if damping > 0:
+            damp_layer(waves, medium, -layers.thickness[index], damping)
+        if medium.p_evanescent:
+            _normalise(waves)
+
+    # radial ∝ σ_zz and vertical ∝ −σ_xz
+    gamma = np.float32(medium.density - medium.m * p)
+    m_p, m_s = np.float32(medium.m * medium.q_p), np.float32(medium.m * medium.q_s)
+    for k in range(waves.count):
+        waves.radial[0, k] = gamma * waves.p_sum[0, k] - m_s * waves.s_sum[0, k]
+        waves.radial[1, k] = gamma * waves.p_sum[1, k] - m_s * waves.s_sum[1, k]
+        waves.vertical[0, k] = m_p * waves.p_difference[1, k] + gamma * waves.s_difference[1, k]
+        waves.vertical[1, k] = -m_p * waves.p_difference[0, k] - gamma * waves.s_difference[0, k]
+
+
+@kernel
+def _normalise(waves: Record) -> None:
+    real = waves.p_sum.dtype.type
+    for k in range(waves.count):
+        scale = real(1) / np.sqrt(inner_product(waves, 0, 0, k) + inner_product(waves, 1, 1, k))
+        combine_solutions(waves, k, 0, scale, real(0))
+        combine_solutions(waves, k, 1, scale, real(0))
+
+
+@entry
+def _fill_ratio(
+    table: np.ndarray,
+    p: float,
+    frequency: np.ndarray,
+    incident_s: bool,
+    damping: float,
+    scratch: np.ndarray,
+    ratio: np.ndarray,
+) -> None:
+    layers, waves = unpack(table), scratch[0]
+    for start in range(0, frequency.size, FREQUENCY_LANES):
+        waves.count = min(FREQUENCY_LANES, frequency.size - start)
+        for k in range(waves.count):
+            waves.frequency[k] = frequency[start + k]
+        polarise(waves, layers, p, incident_s, damping)
+        top, bottom = (waves.vertical, waves.radial) if incident_s else (waves.radial, waves.vertical)
+        for k in range(waves.count):
+            a, b = complex(top[0, k], top[1, k]), complex(bottom[0, k], -bottom[1, k])
+            ratio[start + k] = a * b * (1 / (b.real**2 + b.imag**2))
+
+
+def spectral_ratio(
+    model: Model, slowness: float, frequency: np.ndarray, phase: str, damping: float = 0.0
+) -> np.ndarray:
+    """R/Z for incident P or Z/R for incident S, at frequencies that are not negative."""
+    ratio, scratch = np.empty(frequency.size, complex), np.empty(1, POLARISATION)
+    _fill_ratio(table_of(model), float(slowness), frequency, phase == "S", damping, scratch, ratio)
+    return ratio
+
+
+def receiver_function(
+    model: Model,
+    slowness: float,
+    *,
+    samples: int = 1024,
+    delta: float = 0.1,
+    gauss: float = 2.5,
+    start: float = -10.0,
+    phase: Literal["P", "S"] = "P",
+) -> np.ndarray:
+    """R/Z for incident P, or Z/R for incident S, at the times start + delta·arange(samples), in s.
+
+    The filter is exp(−ω²/4·gauss²), scaled so that the ratio 1 is a pulse of height 1. Time zero is the
+    direct wave, and Sp is not reversed. The result is periodic: what arrives after the last sample wraps
+    round. It is accurate to about 1e-5.
+    """
+    check_incidence(model, slowness, phase)
+    if slowness * model.vs.max() >= 1:
+        raise ValueError("S is evanescent in a layer at this slowness; use plane_wave_response")
+    frequency, pulse = _gaussian_pulse(samples, delta, gauss, start)
+    return np.fft.irfft(spectral_ratio(model, slowness, frequency, phase) * pulse, samples)
+
+
+@lru_cache(maxsize=32)
+def _gaussian_pulse(samples: int, delta: float, gauss: float, start: float) -> tuple[np.ndarray, np.ndarray]:
+    if not (samples > 1 and delta > 0 and gauss > 0):
+        raise ValueError("samples must exceed 1, and delta and gauss must be positive")
+    frequency = np.fft.rfftfreq(samples, delta)
+    gaussian = np.exp(-((np.pi * frequency / gauss) ** 2))
+    return frequency, gaussian * np.exp(2j * np.pi * frequency * start) / np.fft.irfft(gaussian, samples)[0]

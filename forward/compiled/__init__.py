@@ -1,0 +1,1 @@
+"""How are kernels compiled, and what lets their loops use vector instructions?"""

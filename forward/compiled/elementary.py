@@ -1,0 +1,88 @@
+"""Sine, cosine, sinh, cosh and tanh without branches or library calls, so that loops over them vectorise."""
+
+from math import factorial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from forward.compiled.jit import inlined
+
+GROWTH_LIMIT = 12.0
+"""`cosh_sinh` treats a larger argument as this one."""
+TANH_LIMIT = 32.0
+"""`tanh_over` is accurate to 1e-11 for νx up to this."""
+
+_DOUBLINGS = 6
+
+
+class Precision(NamedTuple):
+    """Polynomial coefficients, highest power first, and constants, all of one floating-point type."""
+
+    sine: tuple[Any, ...]
+    """sin(2πr)/r in powers of r², for |r| ≤ 1/4."""
+    expm1: tuple[Any, ...]
+    """(exp(x) − 1)/x in powers of x, for small x."""
+    quarter: Any
+    half: Any
+    one: Any
+
+
+def _precision(real: Any, sine_terms: int, expm1_terms: int) -> Precision:
+    taylor = Polynomial([(-1) ** n * (2 * np.pi) ** (2 * n + 1) / factorial(2 * n + 1) for n in range(14)])
+    economised = taylor.convert(domain=[0, 1 / 16], kind=Chebyshev).truncate(sine_terms)
+    sine = economised.convert(kind=Polynomial).coef[::-1]
+    expm1 = [1 / factorial(n) for n in range(expm1_terms, 0, -1)]
+    return Precision(tuple(map(real, sine)), tuple(map(real, expm1)), real(0.25), real(0.5), real(1))
+
+
+SINGLE = _precision(np.float32, sine_terms=4, expm1_terms=5)
+DOUBLE = _precision(np.float64, sine_terms=8, expm1_terms=9)
+
+
+@inlined
+def _polynomial(coefficients: tuple[Any, ...], x: float) -> float:
+    total = coefficients[0]
+    for n in range(1, len(coefficients)):
+        total = total * x + coefficients[n]
+    return total
+
+
+@inlined
+def cos_sin(turns: float, precision: Precision) -> tuple[float, float]:
+    """The cosine and sine of 2π·turns, both folded onto a quarter turn of the sine."""
+    rest = turns - np.rint(turns)
+    size = abs(rest)
+    for_cos = precision.quarter - size
+    for_sin = np.copysign(min(size, precision.half - size), rest)
+    return (
+        for_cos * _polynomial(precision.sine, for_cos * for_cos),
+        for_sin * _polynomial(precision.sine, for_sin * for_sin),
+    )
+
+
+@inlined
+def cosh_sinh(x: float, precision: Precision) -> tuple[float, float]:
+    """From g = exp|x| − 1, doubled up as g ← g (2 + g), which keeps a small sinh accurate."""
+    real = type(x)
+    one, two = precision.one, precision.one + precision.one
+    small = min(abs(x), real(GROWTH_LIMIT)) * real(0.5**_DOUBLINGS)
+    g = small * _polynomial(precision.expm1, small)
+    for _ in range(_DOUBLINGS):
+        g *= two + g
+    sinh = precision.half * g * (two + g) / (one + g)
+    return one + g - sinh, np.copysign(sinh, x)
+
+
+@inlined
+def tanh_over(nu_squared: float, x: float) -> tuple[float, float]:
+    """Numerator and denominator of tanh(νx)/ν, which is tan(qx)/q where ν² = −q² is negative.
+
+    Lambert's continued fraction gives the value at x/4, and the double-angle formula is applied twice.
+    """
+    u = nu_squared * (x * x / 16)
+    top = (((u * (1 / 135135) + 378 / 135135) * u + 17325 / 135135) * u + 1) * (x / 4)
+    bottom = ((u * (28 / 135135) + 3150 / 135135) * u + 62370 / 135135) * u + 1
+    for _ in range(2):
+        top, bottom = 2 * top * bottom, bottom * bottom + nu_squared * top * top
+    return top, bottom

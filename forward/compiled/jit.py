@@ -1,0 +1,105 @@
+"""The one place that holds Numba's options and decides where compiled code is kept."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_njit: Any = numba.njit  # its annotations lack some of the options
+
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Numba does not document these. They only save time, so a Numba that lacks one goes without it."""
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
+
+
+_OPTIONS: dict[str, Any] = {
+    # Fused multiply-adds only: sums keep their order, and NaN and infinity keep their meaning.
+    "fastmath": {"contract"},
+    # Python's check for division by zero is a branch, which would stop loops from vectorising.
+    "error_model": "numpy",
+    # Kernels allocate nothing, so arrays need no reference counts, which cost more than a short kernel.
+    **_if_known(_nrt=False),
+}
+_FOR_PYTHON = _OPTIONS | _if_known(no_cfunc_wrapper=True)
+_FOR_KERNELS = _FOR_PYTHON | _if_known(no_cpython_wrapper=True)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only other compiled functions call."""
+    return _njit(**_FOR_KERNELS)(function)
+
+
+def inlined(function: F) -> F:
+    """Compile a function into its callers, as the body of a vectorised loop must be."""
+    return _njit(**_FOR_KERNELS, **_if_known(forceinline=True))(function)
+
+
+def pasted(function: F) -> F:
+    """Paste a function's source into its caller.
+
+    Every compiled function optimises all of its callees again, so a thin wrapper round a solver is better
+    pasted: it would add seconds to the first run.
+    """
+    return _njit(inline="always", **_FOR_PYTHON)(function)
+
+
+def cache_folder(*sources: Path) -> Path:
+    """A writable folder whose name changes with any Python file in `sources` or in this package.
+
+    Numba checks only the file of the function it loads, and so misses an edit to a callee. With the hash of
+    all sources in the path, stale code is never found. The folder lies outside the installation, which may
+    be read-only.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for folder in (Path(__file__).parents[1], *sources):
+        for file in sorted(folder.rglob("*.py")):
+            digest.update(file.read_bytes())
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    for root in filter(os.path.isabs, (os.environ.get("NUMBA_CACHE_DIR", ""), home)):
+        folder = Path(root, "transd", digest.hexdigest()[:16])
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return Path(tempfile.mkdtemp(prefix="transd-"))
+
+
+@contextmanager
+def _caching_in(folder: Path) -> Iterator[None]:
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = previous
+
+
+def cached_in(folder: Path) -> Callable[[F], F]:
+    """A decorator for the compiled functions that Python calls. Their machine code is kept in `folder`."""
+
+    def decorate(function: F) -> F:
+        with _caching_in(folder):
+            return _njit(cache=True, **_FOR_PYTHON)(function)
+
+    return decorate
+
+
+def with_address(function: Callable[..., Any], signature: Any, folder: Path) -> Any:
+    """Compile a function now, on its own, for kernels to call by its `address`."""
+    with _caching_in(folder):
+        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+
+
+entry = cached_in(cache_folder())

@@ -1,0 +1,1 @@
+"""How fast do Rayleigh and Love waves travel?"""

@@ -1,0 +1,95 @@
+"""The classical methods as users call them: a run file in, a result out, and with `out` its files too.
+
+`run` is the path of a run file, or a mapping with the same keys. With `out`, a method writes NAME.nc and
+NAME.png into that folder. The root of every result but that of `rf` holds `thickness`, `vp`, `vs` and `vpvs`,
+each with an `_error` (one standard deviation) and a 95 % `_interval`. Its attribute `reliable` is 0 where
+the numbers must not be quoted, and `warnings` says why, one reason to a line.
+"""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from transd.classical import comparison
+from transd.classical.inversion import absolute_vp as _absolute_vp
+from transd.classical.inversion import linear as _linear
+from transd.classical.rf import result as _rf
+from transd.classical.rf import sac, selection
+from transd.classical.stacking import hk as _hk
+from transd.classical.stacking import hv_posterior
+from transd.errors import InputError
+from transd.figures.classical import pages
+from transd.runfile import RunSource, Settings, load_settings
+from transd.storage.atomic import make_folder
+from transd.storage.netcdf import write_netcdf
+
+Folder = str | PathLike[str]
+
+
+def rf(run: RunSource, out: Folder | None = None) -> xr.DataTree:
+    """Receiver functions, their stacks and their depth conversion, in the groups "Ps" and "Sp".
+
+    With `out`, each is also written as SAC into `out`/rf.
+    """
+
+    def make(settings: Settings) -> xr.DataTree:
+        ps, sp = (selection.receiver_functions(settings, phase) for phase in selection.CONVERSIONS)
+        selection.require(ps, sp, what="receiver function")
+        result = _rf.describe(settings, ps, sp)
+        if out is not None:
+            sac.write_folder(Path(out) / "rf", ps, sp)
+        return result
+
+    return _carry_out(make, run, out)
+
+
+def hk(run: RunSource, out: Folder | None = None) -> xr.DataTree:
+    """The H-κ stack of Zhu and Kanamori (2000), with the groups "grid" and "bootstrap"."""
+    return _carry_out(_hk.hk, run, out)
+
+
+def hv(run: RunSource, out: Folder | None = None) -> xr.DataTree:
+    """The H-V stack of Rychert and Harmon (2016).
+
+    Its groups are "grid", "ridges", "region", "bootstrap", and ArviZ's "posterior" and "sample_stats".
+    """
+    return _carry_out(hv_posterior.hv, run, out)
+
+
+def absolute_vp(run: RunSource, out: Folder | None = None) -> xr.DataTree:
+    """Vp from the moveout of multiples (Kumar and Bostock 2008), with the groups "picks" and "bootstrap"."""
+    return _carry_out(_absolute_vp.absolute_vp, run, out)
+
+
+def linear(run: RunSource, out: Folder | None = None) -> xr.DataTree:
+    """The linearised inversion of Gaur and Priestley (1997), with the groups "models" and "fits"."""
+    return _carry_out(_linear.linear, run, out)
+
+
+def compare(folder: Folder, *, published: RunSource | None = None, out: Folder | None = None) -> xr.Dataset:
+    """All estimates of the crust that are stored in `folder`, as a table on (source, parameter).
+
+    `published` is a run file or mapping whose `[[published]]` tables replace those stored with the results.
+    """
+    entries = None if published is None else load_settings(published).published
+    if entries == []:
+        raise InputError("the file of published values has no [[published]] table; add one")
+    table = comparison.compare(Path(folder), entries)
+    if out is not None:
+        make_folder(Path(out))
+        write_netcdf(table, Path(out) / "compare.nc")
+        pages.save_comparison(table, Path(out) / "compare.png")
+    return table
+
+
+def _carry_out(method: Callable[[Settings], xr.DataTree], run: RunSource, out: Folder | None) -> xr.DataTree:
+    settings = load_settings(run)
+    if folder := None if out is None else Path(out):
+        make_folder(folder)
+    result = method(settings)
+    if folder:
+        write_netcdf(result, folder / f"{result.attrs['method']}.nc")
+        pages.save_result(result, folder / f"{result.attrs['method']}.png")
+    return result

@@ -1,0 +1,87 @@
+"""`transd.run`."""
+
+import logging
+import tempfile
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from transd.datatypes.user import OwnData
+from transd.errors import InputError
+from transd.parallel.launcher import launch
+from transd.parallel.pool import Coordinator
+from transd.parallel.progress import progress
+from transd.parallel.starting import job_of, with_workers
+from transd.parallel.stopping import WALL_TIME, Stopped
+from transd.runfile import RunSource, load_settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+logger = logging.getLogger(__name__)
+
+
+def run(
+    source: RunSource,
+    out: str | PathLike[str] | None = None,
+    *,
+    data: OwnData = (),
+    processes: int | None = None,
+    wall_time: float | None = None,
+    overwrite: bool = False,
+) -> "xr.DataTree":
+    """Invert a station, and return the result in ArviZ's schema.
+
+    `source` is a run file, or a mapping with the same keys. With `out`, the checkpoints and `posterior.nc`
+    are kept in that folder, and the same call resumes or extends the run; `overwrite` discards it instead.
+    `data` adds observations of your own, each a `transd.Data`.
+
+    The chains are spread over the MPI ranks, which must all make this call, or else over the local cores.
+    `processes` asks for that many local processes, and no MPI. The draws are the same in every case.
+
+    After `wall_time` seconds, or on SIGTERM or SIGUSR1, the run is saved and `transd.Stopped` is raised.
+    """
+    from transd.posterior import open_result
+
+    if out is not None:
+        run_into(source, Path(out), data, processes=processes, wall_time=wall_time, overwrite=overwrite)
+        return open_result(out)
+    if processes is None and (started := launch()) and started.size != 1:
+        raise InputError("MPI ranks need a folder that they all see; give `out`")
+    with tempfile.TemporaryDirectory(prefix="transd-") as scratch:
+        try:
+            run_into(source, Path(scratch), data, processes=processes, wall_time=wall_time, overwrite=False)
+        except Stopped as stop:
+            if WALL_TIME not in str(stop):
+                raise
+            logger.warning("the wall time is over, and without `out` the run cannot go on: it is unfinished")
+        return open_result(scratch).load()
+
+
+def run_into(
+    source: RunSource,
+    out: Path,
+    data: OwnData = (),
+    *,
+    processes: int | None,
+    wall_time: float | None,
+    overwrite: bool,
+) -> None:
+    settings = cache(lambda: load_settings(source))
+
+    def coordinate(coordinator: Coordinator) -> None:
+        # Imported only now, while the other processes start and do the same.
+        from transd.execution.inversion import invert
+        from transd.storage.folder import RunFolder
+
+        invert(coordinator, settings(), RunFolder(out.absolute()), overwrite, progress, data)
+
+    job = job_of(source, out)
+    with_workers(
+        coordinate,
+        shares=lambda: settings().sampler.chains,
+        job=job,
+        processes=processes,
+        wall_time=wall_time,
+    )

@@ -1,0 +1,116 @@
+"""`transd.survey`: many stations from one template."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from functools import cache
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from transd.errors import InputError
+from transd.parallel.pool import Coordinator
+from transd.parallel.progress import progress
+from transd.parallel.starting import job_of, with_workers
+from transd.runfile import RunSource, load_settings
+from transd.runfile.template import stations_of
+from transd.storage.atomic import make_folder
+from transd.storage.formats import SURVEY
+from transd.storage.lock import in_turn
+from transd.storage.netcdf import open_netcdf, write_netcdf
+from transd.surveys.digest import table_of, without_result, write_csv
+from transd.surveys.section import GreatCircle, section_of
+from transd.surveys.stations import Invert, News, StationFolder
+
+logger = logging.getLogger(__name__)
+
+
+def survey(
+    template: RunSource,
+    out: str | PathLike[str],
+    stations: Iterable[str | PathLike[str]] | None = None,
+    *,
+    part: tuple[int, int] = (1, 1),
+    profile: Sequence[float] | None = None,
+    width: float | None = None,
+    processes: int | None = None,
+    wall_time: float | None = None,
+    overwrite: bool = False,
+) -> xr.DataTree:
+    """Invert every station into a folder of its own in `out`, and gather the results there.
+
+    `template` is a run file in which `{station}` stands for each of `stations`, by default for all that fit
+    its paths. A station that fails does not stop the others: see `status` and `note` in the returned table.
+    With `part` = (i, n), this call inverts the i-th of n shares, and gathers what all parts have finished.
+
+    The group "section" follows `profile`, the latitude and longitude of its start and then of its end, and
+    takes what lies in a strip of `width` km. The other arguments are those of `transd.run`.
+    """
+    folder, line = Path(out).absolute(), None if profile is None else GreatCircle(profile)
+    if not 1 <= part[0] <= part[1]:
+        raise InputError(f"there is no part {part[0]} of {part[1]}; parts are counted from 1")
+    if width is not None and not width > 0:
+        raise InputError(f"width = {width}; give a positive number of km")
+
+    @cache
+    def plan() -> tuple[list[str], Invert]:
+        settings = load_settings(template)
+        # The output may lie among the stations' folders.
+        names = [name for name in stations_of(settings, stations) if stations or name != folder.name]
+        return names, Invert(settings, names[part[0] - 1 :: part[1]], folder, overwrite)
+
+    def coordinate(coordinator: Coordinator) -> None:
+        names, task = plan()
+        make_folder(folder)
+        ended = _invert(coordinator, task)
+        coordinator.alarm.heed_signal()
+        with in_turn(folder / ".lock"):
+            digests = {
+                name: without_result("failed", ended[name])
+                if ended.get(name)
+                else StationFolder(folder / name).outcome()
+                for name in names
+            }
+            _gather(digests, folder, line, width)
+        if len(ended) < len(task.stations):
+            raise coordinator.alarm.stopped(f" after {len(ended)} of {len(task.stations)} stations")
+
+    job = job_of(template, out, part)
+    with_workers(
+        coordinate, shares=lambda: len(plan()[1].stations), job=job, processes=processes, wall_time=wall_time
+    )
+    return open_netcdf(folder / "survey.nc", SURVEY)
+
+
+def _invert(coordinator: Coordinator, task: Invert) -> dict[str, str]:
+    """The stations that came to an end, each with the cause of its failure or an empty string."""
+    done, ended = dict.fromkeys(task.stations, 0.0), {}
+    logger.info(f"{len(done)} stations, {min(coordinator.link.size, len(done))} at a time")
+
+    def hear(news: News) -> None:
+        if news.warning or news.failure:
+            logger.warning(f"{news.station}: {news.warning or 'FAILED: ' + news.failure}")
+        if news.ended:
+            ended[news.station] = news.failure
+            logger.info(f"{news.station} has ended ({len(ended)} of {len(done)})")
+        if news.done is not None:
+            done[news.station] = news.done
+            show(sum(done.values()) / len(done))
+
+    with progress("survey") as show:
+        coordinator.carry_out(task, hear)
+    return ended
+
+
+def _gather(
+    digests: dict[str, xr.Dataset], folder: Path, line: GreatCircle | None, width: float | None
+) -> None:
+    from transd.figures.survey import save_figures
+
+    table, section = table_of(digests), section_of(digests, line, width)
+    if section is None and "vs" in table:
+        logger.warning("no section is drawn: no finished station has a position that lies along the profile")
+    tree = xr.DataTree.from_dict({"/": table} | ({} if section is None else {"section": section}))
+    write_netcdf(tree, folder / "survey.nc")
+    write_csv(table, folder / "survey.csv")
+    save_figures(tree, folder)

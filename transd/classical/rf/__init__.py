@@ -1,0 +1,1 @@
+"""How are receiver functions made, selected, stacked and taken to depth?"""

@@ -1,0 +1,83 @@
+"""Receiver functions as SAC files, with the headers of the `rf` package."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+from obspy import UTCDateTime
+from obspy.geodetics import degrees2kilometers
+from obspy.io.sac import SACTrace
+
+from transd.classical.rf.receiver import pulse_of
+from transd.errors import InputError
+from transd.records import ReceiverFunction, Selection, Station
+
+logger = logging.getLogger(__name__)
+
+_MARK = "transd"
+_CHANNELS = {"ZR": "ZR", "LQ": "LQ", "PSV": "PV"}
+"""Rotation -> the letters of the components that carry P and SV."""
+
+
+def write_folder(folder: Path, *selections: Selection[ReceiverFunction]) -> None:
+    """Write `folder`/Ps/NAME.R.sac and so on, in place of those that an earlier call wrote."""
+    sources = {file.resolve() for selection in selections for file in selection.files}
+    earlier = [path for path in folder.glob("[PS][sp]/*.sac") if _is_ours(path)]
+    if any(path.resolve() in sources for path in earlier):
+        logger.info("%s holds the input, so no SAC files are written", folder)
+        return
+    try:
+        for path in earlier:
+            path.unlink()
+        for selection in selections:
+            for number, trace in enumerate(selection.used):
+                _write(trace, number, selection.station, folder / ("Ps" if trace.phase == "P" else "Sp"))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from None
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        return SACTrace.read(str(path), headonly=True).kinst == _MARK
+    except (OSError, ValueError, IndexError):
+        return False
+
+
+def _write(trace: ReceiverFunction, number: int, station: Station, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    stem = f"{number + 1:04d}_{re.sub(r'[^A-Za-z0-9.-]+', '_', trace.name)[:80]}"
+    network, _, code = station.name.encode("ascii", "replace").decode().rpartition(".")
+    numbers = {
+        "stla": station.latitude,
+        "stlo": station.longitude,
+        "gcarc": trace.distance,
+        "baz": trace.back_azimuth,
+        "user1": degrees2kilometers(1) * trace.slowness,
+        "user7": trace.gauss,
+    }
+    # `rf` mirrors Sp in time, and tells events apart by their onsets.
+    mirrored = trace.phase == "S"
+    for channel, data in _components(trace).items():
+        sac = SACTrace(
+            data=np.array(data[::-1] if mirrored else data, np.float32), delta=trace.delta, lcalda=False
+        )
+        sac.reftime = UTCDateTime(2000, 1, 1) + 86400 * number
+        sac.b, sac.a = -trace.times[-1] if mirrored else trace.start, 0.0
+        sac.knetwk, sac.kstnm, sac.kcmpnm = network[:8] or None, code[:8] or None, f"RF{channel}"
+        sac.kuser0, sac.kuser1, sac.kinst = "rf", trace.phase, _MARK
+        for header, value in numbers.items():
+            if np.isfinite(value):
+                setattr(sac, header, value)
+        sac.write(str(folder / f"{stem}.{channel}.sac"))
+
+
+def _components(trace: ReceiverFunction) -> dict[str, np.ndarray]:
+    """The incident wave's component is the unit pulse, which tells readers the amplitude scale."""
+    incident, converted = list(_CHANNELS[trace.rotation][:: 1 if trace.phase == "P" else -1])
+    components = {converted: trace.data}
+    if trace.transverse is not None:
+        components["T"] = trace.transverse
+    if trace.unit_peak and np.isfinite(trace.gauss):
+        components[incident] = pulse_of(trace, trace.gauss)
+    return components

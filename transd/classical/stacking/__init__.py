@@ -1,0 +1,1 @@
+"""Which one-layer crust stacks best? The H-κ and H-V stacks."""

@@ -1,0 +1,21 @@
+"""Which kinds of data can be fitted? One module each: its section, reader, term, figure and `check` line."""
+
+from pydantic import Field
+
+from transd.datatypes.dispersion import Dispersion
+from transd.datatypes.hv_stack import HVStack
+from transd.datatypes.receiver_functions import ReceiverFunctions
+from transd.datatypes.waveforms import Waveforms
+from transd.likelihood.dataset import KINDS
+from transd.settings.base import Section
+
+__all__ = ["KINDS", "DataSections"]
+
+
+class DataSections(Section):
+    """The sections of a run file that hold data. Their terms are evaluated in this order."""
+
+    waveforms: list[Waveforms] = Field(default_factory=list)
+    receiver_functions: list[ReceiverFunctions] = Field(default_factory=list)
+    dispersion: list[Dispersion] = Field(default_factory=list)
+    hv: HVStack | None = None

@@ -1,0 +1,308 @@
+"""Ready-made receiver functions, stacked in slowness bins, with noise that is as smooth as they are.
+
+A filtered trace has far fewer independent values than samples. It is therefore projected on the few waveforms
+that its filter passes within the window (the leading eigenvectors of the filter's correlation matrix), and
+whitened there. One matrix takes the model's spectral ratio through the same filter, window and projection, so
+the model is cut exactly as the data were.
+
+What the trace's maker may have changed is left free: an offset and a drift always, the direct pulse where the
+components were rotated towards P and SV, and the amplitude unless it is known.
+"""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+import forward
+from forward.body.polarisation import POLARISATION, polarise, spectral_ratio
+from forward.body.propagator import set_frequencies
+from forward.compiled.jit import kernel
+from forward.compiled.lanes import Record, record_type
+from forward.model import Layers
+from transd import inputs
+from transd.datatypes.section import Context, DataSection
+from transd.errors import InputError
+from transd.likelihood.dataset import TERM_LANES, VECTOR, Dataset, Noise, Observed, term_type_with
+from transd.likelihood.geometry import (
+    Reach,
+    concentration,
+    conversion_span,
+    default_bin_width,
+    describe_bins,
+    slowness_bins,
+)
+from transd.likelihood.passband import (
+    ENOUGH_FOR_SCATTER,
+    Passband,
+    estimate_gauss,
+    noise_samples,
+    noise_spectrum,
+    resample,
+    whitened_basis,
+)
+from transd.records import ReceiverFunction, Selection
+from transd.settings.base import Positive, PositiveRange
+from transd.settings.sources import FitWindow, ReceiverFunctionSource
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from transd.figures.fits import FitPanel
+
+logger = logging.getLogger(__name__)
+
+_SURFACE_VP, _SURFACE_VS = 6.0, 3.5
+"""Assumed for LQ and PSV traces. An error in them mostly changes the direct pulse, which is left free."""
+
+
+class ReceiverFunctions(ReceiverFunctionSource, DataSection):
+    """`[[receiver_functions]]`: ready-made receiver functions of one incident phase."""
+
+    window: FitWindow | None = None
+    """Start and end in s from the direct wave. By default it holds the multiples from `max_depth`."""
+    bandpass: PositiveRange | None = None
+    """Corners of a two-pole, zero-phase Butterworth filter that the traces have been through, Hz."""
+    max_frequency: Positive = 1.0
+    """Highest frequency to fit, Hz. The filter of the traces may set a lower limit."""
+    bin_width: Positive | None = None
+    """Greatest spread of slowness in one stack, s/km. By default it follows from `max_depth`."""
+
+    def read(self, context: Context) -> Selection[ReceiverFunction]:
+        return context.unclaimed(inputs.read_receiver_functions(self))
+
+    def reduce(self, records: Selection[ReceiverFunction], context: Context) -> Iterator[Dataset]:
+        name = context.unique(f"rf_{self.phase}")
+        # One event under two filters would count twice, so only the sharpest filter is used.
+        sharpest = max(records.used, key=lambda trace: np.nan_to_num(trace.gauss))
+        reasons = [
+            context.too_oblique(trace)
+            if np.isclose(trace.gauss, sharpest.gauss, equal_nan=True) and trace.rotation == sharpest.rotation
+            else f"its filter or rotation is not that of {sharpest.name}; choose with `gauss` or `files`"
+            for trace in records.used
+        ]
+        yield prepare_receiver_functions(name, context.account(name, records, reasons), self, context.reach)
+
+
+class Stack(NamedTuple):
+    slowness: float
+    events: int
+    trace: np.ndarray
+    rotation: np.ndarray
+    """Takes (Z, R) to the (denominator, numerator) of the receiver function."""
+
+
+@dataclass(kw_only=True)
+class ReceiverFunctionStacks(Dataset):
+    kind = "receiver_functions"
+    term_type = term_type_with(
+        slowness=np.float64,
+        incident_s=np.bool_,
+        frequency=(np.float32, TERM_LANES),
+        frequencies=np.int64,
+        rotation=(np.float32, (2, 2)),
+        projected=(np.float32, TERM_LANES),
+        free_amplitude=np.bool_,
+    )
+    work_type = record_type(waves=POLARISATION, matrix=(np.float32, 2 * TERM_LANES**2))
+
+    stacks: list[Stack]
+    frequency: np.ndarray
+    synthesis: np.ndarray
+    """Takes a spectral ratio to a trace, as its real part."""
+    whitening: np.ndarray
+    colouring: np.ndarray
+    """Takes whitened values back to a trace."""
+
+    @cached_property
+    def _operator(self) -> np.ndarray:
+        """Takes a spectral ratio to whitened values, as its real part."""
+        return self.whitening @ self.synthesis
+
+    def fill_work(self, work: Record) -> None:
+        """For each frequency, what its real and its imaginary part add to the whitened values."""
+        operator = self._operator
+        padding = ((0, 0), (0, 0), (0, -len(operator) % VECTOR))
+        matrix = np.pad(np.stack([operator.real.T, -operator.imag.T], axis=1), padding)
+        work.matrix[: matrix.size] = matrix.ravel()
+
+    @staticmethod
+    def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
+        waves, predicted, lanes = work.waves, fit.power, term.lanes
+        set_frequencies(waves, term.frequency, term.frequencies)
+        polarise(waves, layers, term.slowness, term.incident_s, 0.0)
+        _divide(waves, term.rotation)
+        for i in range(lanes):
+            predicted[i] = 0
+        for k in range(term.frequencies):
+            start = 2 * k * lanes
+            of_real, of_imaginary = work.matrix[start : start + lanes], work.matrix[start + lanes :]
+            real, imaginary = waves.radial[0, k], waves.radial[1, k]
+            for i in range(lanes):
+                predicted[i] += of_real[i] * real + of_imaginary[i] * imaginary
+
+        amplitude = 1.0
+        if term.free_amplitude:
+            overlap, norm = 0.0, 1e-30
+            for i in range(term.count):
+                overlap += predicted[i] * term.projected[i]
+                norm += predicted[i] ** 2
+            amplitude = max(overlap, 0.0) / norm
+        for i in range(lanes):
+            fit.power[i] = (np.float32(amplitude) * predicted[i] - term.projected[i]) ** 2
+        return 0.0
+
+    def replicate(
+        self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        """What is left free is taken from the observed stack."""
+        traces = []
+        for stack, term in zip(self.stacks, self.terms, strict=True):
+            ratio = spectral_ratio(model, stack.slowness, self.frequency, self.attributes["phase"])
+            one = np.ones_like(ratio)
+            bottom, top = stack.rotation @ ((ratio, one) if term["incident_s"] else (one, ratio))
+            predicted, observed = (self._operator @ (top / bottom)).real, term["projected"]
+            if term["free_amplitude"]:
+                predicted *= max(predicted @ observed, 0) / (predicted @ predicted + 1e-30)
+            noisy = rng.normal(predicted, np.sqrt(scale**2 * term["variance"] + floor**2))
+            traces.append(stack.trace + self.colouring @ (noisy - observed))
+        return np.array(traces)
+
+    @staticmethod
+    def draw(panel: "FitPanel") -> None:
+        panel.traces()
+
+    @staticmethod
+    def describe(observed: "xr.DataArray") -> str:
+        return describe_bins(observed)
+
+
+@kernel
+def _divide(waves: Record, rotation: np.ndarray) -> None:
+    """Leave the ratio of the rotated components in `waves.radial`."""
+    a, b, c, d = rotation[0, 0], rotation[0, 1], rotation[1, 0], rotation[1, 1]
+    for k in range(waves.count):
+        v, h = waves.vertical, waves.radial
+        bottom = a * v[0, k] + b * h[0, k], a * v[1, k] + b * h[1, k]
+        top = c * v[0, k] + d * h[0, k], c * v[1, k] + d * h[1, k]
+        size = bottom[0] * bottom[0] + bottom[1] * bottom[1]
+        h[0, k] = (top[0] * bottom[0] + top[1] * bottom[1]) / size
+        h[1, k] = (top[1] * bottom[0] - top[0] * bottom[1]) / size
+
+
+def prepare_receiver_functions(
+    name: str, traces: Sequence[ReceiverFunction], section: ReceiverFunctions, reach: Reach
+) -> ReceiverFunctionStacks:
+    """`traces` share their filter and rotation."""
+    first = traces[0]
+    start, end, period = _window(traces, section, reach)
+    # One term must hold the frequencies of that period, and the independent values of that window.
+    room = (TERM_LANES - VECTOR) / max(Passband.ROLL_OFF * period, 2.3 * (end - start))
+    passband = _passband(name, traces, section, room)
+    if (end - start) * passband.highest < 4:
+        raise InputError(
+            f"{name}: the traces share only {start:.0f} to {end:.0f} s within `window`, too little to fit; "
+            "widen `window`, or leave out the shortest traces"
+        )
+    times = np.arange(start, end, 0.2 / passband.highest)
+    frequency = np.arange(-(-int(period * passband.grid[-1]) // VECTOR) * VECTOR) / period
+    synthesis = passband.synthesis(times, frequency)
+    free = [np.ones_like(times), times] + ([] if first.rotation == "ZR" else [synthesis.sum(axis=1).real])
+    samples = noise_samples(traces, times, passband)
+    basis, colouring = whitened_basis(
+        times, passband, noise_spectrum(samples, times, passband), np.array(free)
+    )
+
+    width = section.bin_width or default_bin_width(reach, first.phase, passband.highest)
+    stacks = [_stack(members, times, passband) for members in slowness_bins(traces, width)]
+    # On this scale the data have unit power, so one prior on the noise serves traces of any amplitude.
+    size = np.sqrt(np.mean([(basis @ stack.trace) ** 2 for stack in stacks]))
+    whitening = basis / size
+    # Scatter tells the noise, which stacking lowers. A floor is then left for what all traces share.
+    scatter = np.mean((samples @ whitening.T) ** 2) if len(traces) >= ENOUGH_FOR_SCATTER else 0.0
+    terms = [
+        {
+            "variance": np.full(len(basis), (scatter or 1) / stack.events),
+            "slowness": stack.slowness,
+            "incident_s": first.phase == "S",
+            "frequency": frequency,
+            "frequencies": frequency.size,
+            "rotation": stack.rotation,
+            "projected": whitening @ stack.trace,
+            "free_amplitude": not all(trace.unit_peak for trace in traces),
+        }
+        for stack in stacks
+    ]
+    coords = {
+        "slowness": ("slowness", np.array([stack.slowness for stack in stacks]), "s/km"),
+        "events": ("slowness", np.array([stack.events for stack in stacks]), "1"),
+        "time": ("time", times, "s"),
+    }
+    return ReceiverFunctionStacks(
+        name=name,
+        label=f"{'Ps' if first.phase == 'P' else 'Sp'} receiver functions",
+        terms=terms,
+        observed=Observed(("slowness", "time"), np.array([stack.trace for stack in stacks]), "1", coords),
+        independence=1 / concentration(times, np.sum(samples**2, axis=0)),
+        scale=Noise(f"{name}_noise", *((0.5, 2) if scatter else (0.01, 5))),
+        floor=Noise(f"{name}_floor", 0.005, 2) if scatter else None,
+        attributes={"phase": first.phase, "start": times[0], "end": times[-1], "bin_width": width},
+        stacks=stacks,
+        frequency=frequency,
+        synthesis=synthesis,
+        whitening=whitening,
+        colouring=colouring * size,
+    )
+
+
+def _passband(
+    name: str, traces: Sequence[ReceiverFunction], section: ReceiverFunctions, room: float
+) -> Passband:
+    gauss = traces[0].gauss
+    if np.isnan(gauss) and section.bandpass is None:
+        gauss = estimate_gauss(traces)
+        logger.warning(
+            f"{name}: the files do not state their filter. Their spectrum suggests a Gaussian of width "
+            f"{gauss:.2g}; set `gauss` or `bandpass` if you know better."
+        )
+    limit = min(section.max_frequency, 0.4 / max(trace.delta for trace in traces))
+    if Passband(gauss, section.bandpass, limit).highest > room:
+        logger.info(f"{name}: fitted up to {room:.2g} Hz only; a shorter `window` or max_depth allows more")
+    return Passband(gauss, section.bandpass, min(limit, room))
+
+
+def _window(
+    traces: Sequence[ReceiverFunction], section: ReceiverFunctions, reach: Reach
+) -> tuple[float, float, float]:
+    """The start and end of what is fitted, and a period long enough that no multiple wraps round into it."""
+    first, last = conversion_span(reach, traces[0].phase)
+    start, end = section.window or (first - 5, last + 5)
+    start = max(start, *(trace.start for trace in traces))
+    # Iterative deconvolution leaves zeros after its last spike. They do not show that nothing arrives there.
+    alive = max(trace.times[abs(trace.data) >= 1e-5 * abs(trace.data).max()][-1] for trace in traces)
+    end = min(end, max(alive, 30), *(trace.times[-1] for trace in traces))
+    return start, end, max(1.3 * (last - first), 1.3 * (end - start), 100)
+
+
+def _stack(traces: list[ReceiverFunction], times: np.ndarray, passband: Passband) -> Stack:
+    p = float(np.mean([trace.slowness for trace in traces]))
+    mean = np.mean([resample(trace, trace.data, times, passband) for trace in traces], axis=0)
+    return Stack(p, len(traces), mean, _rotation(traces[0], p))
+
+
+def _rotation(trace: ReceiverFunction, p: float) -> np.ndarray:
+    """Rows are the P-like and the S-like component in terms of (Z, R), the incident one first."""
+    vp, vs = min(_SURFACE_VP, 0.95 / p), _SURFACE_VS
+    if trace.rotation == "PSV":
+        common = 0.5 - (p * vs) ** 2
+        rows = [
+            [common / np.sqrt(1 - (p * vp) ** 2), p * vs**2 / vp],
+            [-p * vs, common / np.sqrt(1 - (p * vs) ** 2)],
+        ]
+    else:
+        sine = 0.0 if trace.rotation == "ZR" else p * (vp if trace.phase == "P" else vs)
+        rows = [[np.sqrt(1 - sine**2), sine], [-sine, np.sqrt(1 - sine**2)]]
+    return np.array(rows if trace.phase == "P" else rows[::-1])

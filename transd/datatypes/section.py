@@ -1,0 +1,101 @@
+"""What a data section of the run file does, and what it may ask of the run."""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from transd.errors import InputError
+from transd.likelihood.crust import MohoRule
+from transd.likelihood.dataset import Dataset
+from transd.likelihood.geometry import Reach
+from transd.records import Recording, Selection, Station
+from transd.settings.base import Section
+
+if TYPE_CHECKING:
+    from transd.runfile import Settings
+
+logger = logging.getLogger(__name__)
+
+
+class Usage(NamedTuple):
+    """What became of one event or trace. `reason` is empty where it is used."""
+
+    dataset: str
+    name: str
+    reason: str = ""
+    slowness: float = np.nan
+    back_azimuth: float = np.nan
+    distance: float = np.nan
+    snr: float = np.nan
+
+
+@dataclass
+class Context:
+    """What the prior implies for the data, and the data sets so far with the account of their events."""
+
+    settings: "Settings"
+    moho_rule: MohoRule
+    reach: Reach
+    fastest_vs: float
+    """That the prior allows at any depth."""
+    station: Station = field(default_factory=Station)
+    datasets: list[Dataset] = field(default_factory=list)
+    usage: list[Usage] = field(default_factory=list)
+    claimed: dict[tuple[str, str], str] = field(default_factory=dict)
+    """The phase and name of each recording that no later section may use, and the data set that has it."""
+
+    def unique(self, name: str) -> str:
+        taken = {dataset.name for dataset in self.datasets}
+        return next(
+            new for n in range(1, len(taken) + 2) if (new := f"{name}_{n}" if n > 1 else name) not in taken
+        )
+
+    def too_oblique(self, recording: Recording) -> str | None:
+        if recording.slowness * self.fastest_vs >= 1:
+            return (
+                f"at its slowness, {recording.slowness:.3f} s/km, S cannot cross the prior's fastest layers"
+            )
+        return None
+
+    def unclaimed(self, selection: Selection) -> Selection:
+        """What other data sets have left of a selection."""
+        gone = [r for r in selection.used if (r.phase, r.name) in self.claimed]
+        rest = [r for r in selection.used if (r.phase, r.name) not in self.claimed]
+        if gone:
+            theirs = replace(selection, used=gone, left_out=[] if rest else selection.left_out)
+            self.account(self.claimed[gone[0].phase, gone[0].name], theirs, [None] * len(gone))
+        return replace(selection, used=rest)
+
+    def account(self, name: str, selection: Selection, reasons: Sequence[str | None]) -> list:
+        """Note what became of every recording, and return those without a reason against them."""
+        rows = [
+            Usage(
+                name, r.name, reason or "", r.slowness, r.back_azimuth, r.distance, getattr(r, "snr", np.nan)
+            )
+            for r, reason in zip(selection.used, reasons, strict=True)
+        ]
+        rows += [Usage(name, left.name, left.reason) for left in selection.left_out]
+        used = [r for r, reason in zip(selection.used, reasons, strict=True) if not reason]
+        if not used:
+            raise InputError(f"{name}: no event is left; {rows[0].name}, for one: {rows[0].reason}")
+        logger.info(f"{name}: {len(used)} of {len(rows)} events are used")
+        self.usage += rows
+        self.station = self.station if self.station.name else selection.station
+        return used
+
+
+class DataSection(Section):
+    goes_first: ClassVar[bool] = False
+    """True for a section that claims events of the others."""
+
+    @abstractmethod
+    def read(self, context: Context) -> Selection[Any]:
+        """The records, and the files that they came from."""
+
+    @abstractmethod
+    def reduce(self, records: Selection[Any], context: Context) -> Iterator[Dataset]:
+        """One data set, or several. There is at least one record."""

@@ -1,0 +1,247 @@
+"""P or S seismograms under the cross-convolution likelihood, which `likelihood.cross_convolution` derives."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import log
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+import forward
+from forward.body.plane_wave import RESPONSE, descend, surface_motion
+from forward.body.polarisation import POLARISATION, polarise, spectral_ratio
+from forward.body.propagator import set_frequencies
+from forward.compiled.jit import inlined
+from forward.compiled.lanes import Record
+from forward.model import Layers
+from transd import inputs
+from transd.datatypes.section import Context, DataSection
+from transd.errors import InputError
+from transd.likelihood.cross_convolution import (
+    DISPLAY_TIMES,
+    Bin,
+    Correlogram,
+    coda_concentration,
+    reduce_bin,
+    sum_bin,
+)
+from transd.likelihood.dataset import TERM_LANES, VECTOR, Dataset, Noise, Observed, term_type_with
+from transd.likelihood.geometry import default_bin_width, describe_bins, slowness_bins
+from transd.likelihood.windows import Window, choose_window, shortfall, taper_independence
+from transd.records import Event, Phase, Selection
+from transd.settings.base import Positive, PositiveRange
+from transd.settings.sources import FitWindow, WaveformSource
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from transd.figures.fits import FitPanel
+
+logger = logging.getLogger(__name__)
+
+
+class Waveforms(WaveformSource, DataSection):
+    """`[[waveforms]]`: three-component seismograms of one incident phase."""
+
+    window: FitWindow | None = None
+    """Start and end in s from the onset. By default it holds the multiples from `max_depth`."""
+    band: PositiveRange = (0.02, 1.0)
+    """Frequencies to fit, Hz. Those without signal drop out by themselves."""
+    bin_width: Positive | None = None
+    """Greatest spread of slowness in one bin, s/km. By default it follows from `max_depth` and `band`."""
+    likelihood: Literal["marginal", "bodin2014"] = "marginal"
+    """The choice "bodin2014" sums the events and uses that paper's eq. 10, whose intervals are off."""
+
+    def read(self, context: Context) -> Selection[Event]:
+        return context.unclaimed(inputs.read_events(self))
+
+    def reduce(self, records: Selection[Event], context: Context) -> Iterator[Dataset]:
+        name, reach = context.unique(f"waveforms_{self.phase}"), context.reach
+        window = choose_window(records.used, reach, self.window)
+        if window.damping and self.likelihood == "marginal":
+            logger.warning(
+                f"{name}: the window ends at {window.end:g} s, too early for the multiples from "
+                f"max_depth = {reach.depth:g} km. Damping data and model alike limits the bias, but "
+                "widens the intervals; longer records or a smaller max_depth avoid that."
+            )
+        reasons = [
+            shortfall(event, window, self.band) or context.too_oblique(event) for event in records.used
+        ]
+        used = context.account(name, records, reasons)
+        width = self.bin_width or default_bin_width(reach, self.phase, self.band[1])
+        prepare = prepare_waveforms if self.likelihood == "marginal" else prepare_summed_waveforms
+        yield prepare(name, used, window, self.band, width)
+
+
+@dataclass(kw_only=True)
+class WaveformBins(Dataset):
+    kind = "waveforms"
+    parts = 2
+    term_type = term_type_with(
+        slowness=np.float64,
+        incident_s=np.bool_,
+        damping=np.float64,
+        frequency=(np.float32, TERM_LANES),
+        vertical=(np.float32, (2, TERM_LANES)),
+        radial=(np.float32, (2, TERM_LANES)),
+    )
+    work_type = POLARISATION
+
+    phase: Phase
+    window: Window
+    bins: list[Bin]
+
+    @staticmethod
+    def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
+        set_frequencies(work, term.frequency, term.lanes)
+        polarise(work, layers, term.slowness, term.incident_s, term.damping)
+        for k in range(term.lanes):
+            v = work.vertical[0, k], work.vertical[1, k]
+            h = work.radial[0, k], work.radial[1, k]
+            fit.power[k] = cross_power(term, k, v, h) / (
+                v[0] * v[0] + v[1] * v[1] + h[0] * h[0] + h[1] * h[1]
+            )
+        return 0.0
+
+    def replicate(
+        self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        traces = []
+        for bin_, correlogram in zip(self.bins, self._correlograms, strict=True):
+            ratio = spectral_ratio(model, bin_.slowness, bin_.frequency, self.phase, self.window.damping)
+            v, h = (1, ratio) if self.phase == "P" else (ratio, 1)
+            spread = np.sqrt((scale**2 / bin_.gap + floor**2) / 2)
+            error = spread * (rng.standard_normal(ratio.size) + 1j * rng.standard_normal(ratio.size))
+            motion = np.array([v - error * np.conj(h), h + error * np.conj(v)])
+            traces.append(correlogram(motion))
+        return np.array(traces)
+
+    @cached_property
+    def _correlograms(self) -> list[Correlogram]:
+        return [Correlogram(bin_, self.phase) for bin_ in self.bins]
+
+    @staticmethod
+    def draw(panel: "FitPanel") -> None:
+        panel.traces()
+
+    @staticmethod
+    def describe(observed: "xr.DataArray") -> str:
+        return describe_bins(observed)
+
+
+@dataclass(kw_only=True)
+class SummedWaveforms(WaveformBins):
+    """The likelihood of Bodin, Yuan and Romanowicz (2014) as published, for comparison.
+
+    Events are normalised to equal energy and summed (eqs 11 and 12). With the response (v, h) to a unit
+    incident wave, the misfit Φ = ‖v∗H − h∗V‖² (eq. 6) and the energy E = Σ v² + Σ h², eq. 10 for n samples is
+
+        log L = − Φ / (2σ²E) − (n/2) log(σ²E)
+
+    By Parseval's theorem it is evaluated on the n/2 frequencies of the band. It takes the residual for white,
+    and its last term rewards models of little energy, so its intervals do not cover the truth.
+    """
+
+    work_type = RESPONSE
+
+    @staticmethod
+    def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
+        set_frequencies(work, term.frequency, term.lanes)
+        half_space = descend(work, layers, term.slowness)
+        speed = layers.vs[-1] if term.incident_s else layers.vp[-1]
+        energy = 0.0
+        for k in range(term.count):
+            v, h = surface_motion(work, k, half_space, speed, term.incident_s)
+            fit.power[k] = cross_power(term, k, (v.real, v.imag), (h.real, h.imag))
+            energy += (v.real**2 + v.imag**2 + h.real**2 + h.imag**2) / term.count
+        for k in range(term.count):
+            fit.power[k] /= energy
+        return -term.count * log(energy)
+
+
+@inlined
+def cross_power(term: Record, k: int, v: tuple[float, float], h: tuple[float, float]) -> float:
+    """|vH − hV|², in real and imaginary parts, which keeps it in single precision."""
+    V, H = term.vertical, term.radial
+    real = v[0] * H[0, k] - v[1] * H[1, k] - h[0] * V[0, k] + h[1] * V[1, k]
+    imaginary = v[0] * H[1, k] + v[1] * H[0, k] - h[0] * V[1, k] - h[1] * V[0, k]
+    return real * real + imaginary * imaginary
+
+
+def prepare_waveforms(
+    name: str, events: Sequence[Event], window: Window, band: tuple[float, float], bin_width: float
+) -> WaveformBins:
+    reduced = (reduce_bin(members, window, band) for members in slowness_bins(events, bin_width))
+    bins = [bin_ for bin_ in reduced if bin_.frequency.size]
+    if not bins:
+        raise InputError(
+            f"{name}: no event rises above its noise between {band[0]:g} and {band[1]:g} Hz; "
+            "check the onsets and `band` with `transd check`"
+        )
+    phase = events[0].phase
+    independence = min(taper_independence(events, window), 1 / coda_concentration(bins, window))
+    return WaveformBins(
+        name=name,
+        label=f"{phase} waveforms",
+        terms=[term for bin_ in bins for term in terms_of(bin_, phase, window)],
+        observed=observed_of(bins, phase),
+        independence=independence,
+        scale=Noise(f"{name}_noise", 0.3, 10),
+        floor=Noise(f"{name}_floor", 0.001, 1),
+        attributes={"phase": phase, **window._asdict(), "bin_width": bin_width},
+        phase=phase,
+        window=window,
+        bins=bins,
+    )
+
+
+def prepare_summed_waveforms(
+    name: str, events: Sequence[Event], window: Window, band: tuple[float, float], bin_width: float
+) -> SummedWaveforms:
+    window, phase = window._replace(damping=0.0), events[0].phase
+    bins = [sum_bin(members, window, band) for members in slowness_bins(events, bin_width)]
+    terms = [term for bin_ in bins for term in terms_of(bin_, phase, window)]
+    return SummedWaveforms(
+        name=name,
+        label=f"{phase} waveforms, summed",
+        terms=[term | {"variance": np.ones(term["frequency"].size)} for term in terms],
+        observed=observed_of(bins, phase),
+        scale=Noise(f"{name}_noise", 0.001, 2),
+        attributes={"phase": phase, **window._asdict(), "bin_width": bin_width},
+        phase=phase,
+        window=window,
+        bins=bins,
+    )
+
+
+def terms_of(bin_: Bin, phase: Phase, window: Window) -> list[dict[str, Any]]:
+    """One term, or several that each span the whole band where the frequencies are too many for one."""
+    pieces = -(-bin_.frequency.size // (TERM_LANES - VECTOR))
+    terms = []
+    for piece in range(pieces):
+        part = slice(piece, None, pieces)
+        vertical, radial = bin_.motion[:, part]
+        terms.append(
+            {
+                "variance": 1 / bin_.gap[part],
+                "slowness": bin_.slowness,
+                "incident_s": phase == "S",
+                "damping": window.damping,
+                "frequency": bin_.frequency[part],
+                "vertical": np.array([vertical.real, vertical.imag]),
+                "radial": np.array([radial.real, radial.imag]),
+            }
+        )
+    return terms
+
+
+def observed_of(bins: list[Bin], phase: Phase) -> Observed:
+    coords = {
+        "slowness": ("slowness", np.array([bin_.slowness for bin_ in bins]), "s/km"),
+        "events": ("slowness", np.array([bin_.events for bin_ in bins]), "1"),
+        "time": ("time", DISPLAY_TIMES[phase], "s"),
+    }
+    traces = np.array([Correlogram(bin_, phase)(bin_.motion) for bin_ in bins])
+    return Observed(("slowness", "time"), traces, "1", coords)

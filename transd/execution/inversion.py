@@ -1,0 +1,217 @@
+"""A run as rank 0 sees it: prepare once, check the folder, have the chains sampled, and merge them."""
+
+import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from math import ceil
+from pathlib import Path
+
+from transd.datatypes.user import OwnData
+from transd.errors import InputError, TransdError
+from transd.execution import resuming
+from transd.execution.compilation import compile_for, is_compiled
+from transd.execution.sampling import Reached, Sample
+from transd.parallel.pool import Coordinator
+from transd.parallel.progress import Progress
+from transd.parallel.stopping import Alarm
+from transd.posterior.diagnostics import convergence
+from transd.posterior.groups import frame_of
+from transd.posterior.merge import merge
+from transd.posterior.opening import FEWEST_DRAWS, open_file
+from transd.problem import Problem, prepare
+from transd.runfile import Settings
+from transd.sampler.draws import draw_type
+from transd.storage.atomic import make_folder, replacing
+from transd.storage.checkpoints import DamagedError, History, iteration_reached
+from transd.storage.folder import RunFolder
+from transd.storage.lock import locked
+from transd.storage.manifest import AFRESH, Manifest, read_manifest, write_manifest
+from transd.storage.netcdf import UnreadableError, write_netcdf
+
+logger = logging.getLogger(__name__)
+
+MAX_RESULT_BYTES = 50 * 10**9
+"""Before compression."""
+_GROWTH = 1.5
+
+
+def invert(
+    coordinator: Coordinator,
+    settings: Settings,
+    folder: RunFolder,
+    overwrite: bool,
+    progress: Progress,
+    data: OwnData = (),
+) -> None:
+    """Return once `folder.result` is the finished result of `settings` and `data`."""
+    with coordinator.alarm.interruptible():
+        stored = None if overwrite else _earlier_run(folder)
+        problem = prepare(resuming.as_begun(settings, stored), data)
+        if stored and _is_finished(problem, folder, stored):
+            logger.info(f"{folder.path} holds the finished run; raise sampler.iterations to extend it")
+            return
+    with _occupying(folder, coordinator.alarm):
+        # Another job may have worked here while the data were read.
+        if stored := None if overwrite else _earlier_run(folder):
+            resuming.refuse_changes(folder, stored, problem)
+        goals = _goals(problem, folder, _furthest(folder) if stored else 0)
+        _refuse_size(problem, goals[-1])
+        with coordinator.alarm.interruptible():
+            _compile(problem)
+            if stored:
+                resuming.refuse_other_likelihood(folder, problem)
+        _begin(problem, folder, afresh=not stored)
+        for goal in goals:
+            _sample(coordinator, problem, folder, goal, progress)
+            coordinator.alarm.heed_signal()
+            if _conclude(problem, folder, goal, last=goal == goals[-1]):
+                return
+
+
+@contextmanager
+def _occupying(folder: RunFolder, alarm: Alarm) -> Iterator[None]:
+    make_folder(folder.path)
+    with ExitStack() as stack:
+        with alarm.interruptible():
+            stack.enter_context(locked(folder.lock, lambda: alarm.ring("another job in the same folder")))
+        yield
+
+
+def _furthest(folder: RunFolder) -> int:
+    return max(map(iteration_reached, folder.checkpoints.glob("chain-*")), default=0)
+
+
+def _earlier_run(folder: RunFolder) -> Manifest | None:
+    if _furthest(folder):
+        return read_manifest(folder.manifest)
+    if folder.result.exists():
+        raise InputError(f"{folder.result} exists, without checkpoints to resume from; {AFRESH}")
+    return None
+
+
+def _is_finished(problem: Problem, folder: RunFolder, stored: Manifest) -> bool:
+    """It writes nothing, so a finished run may lie in a read-only folder."""
+    resuming.refuse_changes(folder, stored, problem)
+    if folder.frame.exists() or not folder.result.exists():
+        return False
+    try:
+        result = open_file(folder.result)
+    except UnreadableError:
+        logger.warning(f"{folder.result} is damaged, and is made again from the checkpoints")
+        return False
+    if problem.objects:
+        _compile(problem)
+        resuming.refuse_other_likelihood(folder, problem)
+    return resuming.is_result_of(result, problem.settings)
+
+
+def _compile(problem: Problem) -> None:
+    if not is_compiled(problem):
+        logger.info("compiling the sampler, which takes about a minute the first time")
+    compile_for(problem)
+
+
+def _goals(problem: Problem, folder: RunFolder, reached: int) -> list[int]:
+    """The iterations at which the run may end. They depend on the settings alone, and so does the result."""
+    sampler, execution = problem.settings.sampler, problem.settings.execution
+    goals = [sampler.iterations]
+    most = (execution.max_iterations or 10 * goals[0]) if execution.until_converged else 0
+    while goals[-1] < most:
+        goals.append(min(most, ceil(_GROWTH * goals[-1])))
+    least = max(reached, problem.schedule.warmup + FEWEST_DRAWS * problem.schedule.thin)
+    if goals[-1] < least:
+        raise InputError(
+            f"{folder.path} holds a run that cannot end before iteration {least:,}; set sampler.iterations "
+            f"to that or more, {AFRESH}"
+        )
+    return [goal for goal in goals if goal >= least]
+
+
+def _refuse_size(problem: Problem, iterations: int) -> None:
+    draws = problem.settings.sampler.chains * problem.schedule.draws_after(iterations)
+    data = sum(dataset.size for dataset in problem.datasets)
+    size = draws * (draw_type(problem.prior[0], data).itemsize + problem.depths.nbytes)
+    if size > MAX_RESULT_BYTES:
+        raise InputError(
+            f"{draws:,} draws would take {size / 1e9:,.0f} GB, and a result may take "
+            f"{MAX_RESULT_BYTES / 1e9:.0f} GB; raise sampler.thin or output.depth_step, or run fewer chains"
+        )
+
+
+def _begin(problem: Problem, folder: RunFolder, *, afresh: bool) -> None:
+    """In an order that leaves the folder valid wherever the job is killed."""
+    frame = frame_of(problem)
+    folder.remove_partial_files()
+    if afresh:
+        folder.result.unlink(missing_ok=True)
+        for chain in folder.checkpoints.glob("chain-*"):
+            shutil.rmtree(chain)
+    write_netcdf(frame, folder.frame)
+    write_manifest(resuming.manifest_of(problem), folder.manifest)
+
+
+def _sample(
+    coordinator: Coordinator, problem: Problem, folder: RunFolder, goal: int, progress: Progress
+) -> None:
+    chains, name = problem.settings.sampler.chains, problem.station.name or "sampling"
+    reached = {number: iteration_reached(folder.chain(number)) for number in range(chains)}
+    processes = min(chains, coordinator.link.size)
+    start = f", from iteration {min(reached.values()):,}" if any(reached.values()) else ""
+    logger.info(
+        f"{name}: {chains} × {goal:,} iterations in {processes} process{'es' * (processes > 1)}{start}"
+    )
+    if processes < coordinator.link.size:
+        logger.warning(
+            f"{coordinator.link.size - processes} ranks have no chain; raise sampler.chains to use them"
+        )
+
+    def done() -> float:
+        return sum(reached.values()) / (chains * goal)
+
+    def hear(news: Reached) -> None:
+        reached.update(news.iterations)
+        for warning in news.warnings:
+            logger.warning(warning)
+        show(done())
+
+    with progress(name) as show:
+        coordinator.carry_out(Sample(problem, folder, goal), hear)
+    if done() < 1:
+        raise coordinator.alarm.stopped(f" with {int(100 * done())} % done and saved")
+
+
+class _NotConverged(Exception):
+    pass
+
+
+def _conclude(problem: Problem, folder: RunFolder, goal: int, *, last: bool) -> bool:
+    """Write the result, unless the run has to go on."""
+    histories = {number: History(folder.chain(number)) for number in range(problem.settings.sampler.chains)}
+    for history in histories.values():
+        if history.iteration != goal:
+            cause = (
+                DamagedError(history.damaged[-1]) if history.damaged else f"{history.folder} is incomplete"
+            )
+            raise TransdError(f"{cause}; give the same command again to go on from the last good state")
+    try:
+        with replacing(folder.result) as partial:
+            merge(folder.frame, histories, partial, finished=True)
+            if problem.settings.execution.until_converged and not _may_end(problem, partial, goal, last=last):
+                raise _NotConverged
+    except _NotConverged:
+        return False
+    folder.frame.unlink()
+    return True
+
+
+def _may_end(problem: Problem, result: Path, goal: int, *, last: bool) -> bool:
+    targets, measured = problem.settings.execution, convergence(open_file(result).children["posterior"])
+    ess = min(measured.smallest_ess, measured.smallest_ess_tail)
+    met = measured.largest_rhat <= targets.rhat and ess >= targets.ess
+    figures = f"R-hat {measured.largest_rhat:.3f}, effective sample size {ess:.0f}"
+    if last and not met:
+        logger.warning(f"not converged after {goal:,} iterations ({figures}); raise execution.max_iterations")
+    else:
+        logger.info(f"after {goal:,} iterations: {figures}")
+    return met or last

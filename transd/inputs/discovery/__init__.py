@@ -1,0 +1,1 @@
+"""What does a folder hold? This is what `transd init` asks."""

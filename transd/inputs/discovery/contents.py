@@ -1,0 +1,183 @@
+"""Tells what each file in a folder holds, and names sets of files by short patterns."""
+
+import glob
+import os
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from transd.errors import InputError
+from transd.inputs.files import MAX_FILES, Unusable, check_size, format_of, read_traces
+from transd.inputs.tables.table import Table, parse_table
+from transd.inputs.waveforms.channel import Channel, to_channel
+from transd.inputs.waveforms.conventions import recognised
+from transd.inputs.waveforms.grouping import group_channels
+from transd.settings.encoding import read_text
+
+Kind = Literal["waveforms", "receiver_functions"]
+
+_NOT_DATA = {
+    ".md",
+    ".rst",
+    ".toml",
+    ".json",
+    ".yaml",
+    ".yml",
+    ".py",
+    ".sh",
+    ".log",
+    ".html",
+    ".svg",
+    ".nc",
+    ".pdf",
+}
+
+
+class Batch(NamedTuple):
+    """Files that are read alike."""
+
+    kind: Kind
+    phase: str
+    """The phase that the files name, or empty."""
+    place: Path
+    """Their folder; or the file itself, for an archive or text."""
+
+
+@dataclass
+class Contents:
+    batches: dict[Batch, list[Path]] = field(default_factory=lambda: defaultdict(list))
+    events: list[Path] = field(default_factory=list)
+    stations: list[Path] = field(default_factory=list)
+    tables: list[Path] = field(default_factory=list)
+    """Text that may be dispersion."""
+    refused: list[str] = field(default_factory=list)
+
+
+def list_contents(folder: Path, phase: str) -> Contents:
+    """`phase`, unless empty, is that of the files that do not name their own."""
+    contents = Contents()
+    channels: dict[Path, list[tuple[Path, Channel]]] = defaultdict(list)
+    for path in _walk(folder):
+        try:
+            kind = format_of(path)
+            if kind in ("quakeml", "stationxml"):
+                (contents.events if kind == "quakeml" else contents.stations).append(path)
+            elif kind == "text":
+                _sort_text(path, phase, contents)
+            else:
+                place = path if kind in ("zip", "tar") or ".tar" in path.suffixes else path.parent
+                for name, traces in read_traces(path):
+                    if not isinstance(traces, Unusable):
+                        channels[place] += [(path, to_channel(trace, name, "P")) for trace in traces]
+        except InputError as error:
+            contents.refused.append(str(error))
+    for place, found in channels.items():
+        _sort_channels(place, found, phase, contents)
+    return contents
+
+
+def _walk(folder: Path) -> list[Path]:
+    paths: list[Path] = []
+    for place, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        found = (Path(place, name) for name in sorted(names) if not name.startswith("."))
+        paths += [path for path in found if path.suffix.lower() not in _NOT_DATA and path.is_file()]
+        if len(paths) > MAX_FILES:
+            break
+    check_size(paths, str(folder))
+    return paths
+
+
+def _sort_channels(place: Path, found: list[tuple[Path, Channel]], stated: str, contents: Contents) -> None:
+    file_of = {id(channel): path for path, channel in found}
+    batches: dict[Batch, set[Path]] = defaultdict(set)
+    for group in group_channels([channel for _, channel in found]):
+        components = {channel.component for channel in group}
+        # A receiver function that bears no mark has no vertical beside it, and starts before time zero.
+        unmarked = (len(components) == 1 or components == {"R", "T"} or components == {"Q", "T"}) and all(
+            channel.start < channel.reference < channel.end and channel.component in "RTQLZ"
+            for channel in group
+        )
+        for channel in group:
+            kind: Kind = "receiver_functions" if recognised(channel) or unmarked else "waveforms"
+            phase = next((other.onset_phase for other in group if other.onset_phase), stated)
+            if not phase and kind == "waveforms" and channel.ray.slowness > 0:
+                # Far away, S comes in about as steeply as P does from nearby.
+                phase = "S" if channel.ray.slowness > (0.082 if channel.ray.distance > 70 else 0.095) else "P"
+            batches[Batch(kind, phase, place)].add(file_of[id(channel)])
+    contents.batches.update({batch: sorted(paths) for batch, paths in batches.items()})
+
+
+def _sort_text(path: Path, phase: str, contents: Contents) -> None:
+    text = read_text(path)
+    if re.match(r"\s*MODEL(\.\d+)?\s", text) or path.stem.upper() in ("README", "LICENSE"):
+        return
+    try:
+        table = parse_table(text, str(path))
+    except InputError:
+        table = None
+    if table is not None and _is_time_series(table):
+        contents.batches[Batch(_kind_of_series(table, path), phase, path)].append(path)
+    elif re.search(r"\d[\s,;]+\d", text):
+        contents.tables.append(path)
+
+
+def _is_time_series(table: Table) -> bool:
+    """Periods and velocities are positive, and a waveform or its time axis is not."""
+    first = table.values[:, 0]
+    is_even = len(first) >= 50 and np.ptp(np.diff(first)) < abs(first[1] - first[0])
+    return bool(is_even and (table.values[:, :3] <= 0).any(axis=1).mean() > 0.02)
+
+
+def _kind_of_series(table: Table, path: Path) -> Kind:
+    heading = table.preamble[-1] if table.preamble else ""
+    if table.values.shape[1] < 3 or re.search(
+        r"(?<![a-z])[ps]?rf(?![a-z])|receiver", f"{path.stem.lower()} {heading}"
+    ):
+        return "receiver_functions"
+    if re.search(r"vert|(?<![a-z])z(?![a-z])", heading):
+        return "waveforms"
+    if re.search(r"rad|(?<![a-z])r(?![a-z])", heading):
+        return "receiver_functions"
+    # The direct wave makes Z and R alike. R and T have no reason to be.
+    one, other = np.nan_to_num(table.values[:, 1:3].T)
+    return (
+        "waveforms"
+        if abs(one @ other) > 0.5 * np.sqrt((one @ one) * (other @ other))
+        else "receiver_functions"
+    )
+
+
+def patterns_for(paths: list[Path]) -> list[Path]:
+    """Few patterns that match these files and no others."""
+    by_folder = defaultdict(set)
+    for path in paths:
+        by_folder[path.parent].add(path.name)
+    return [folder / pattern for folder, names in by_folder.items() for pattern in _patterns(folder, names)]
+
+
+def _patterns(folder: Path, names: set[str]) -> list[str]:
+    if len(names) == 1:
+        return list(names)
+    others = [path.name for path in folder.glob("[!.]*") if path.is_file() and path.name not in names]
+
+    def is_exact(pattern: str) -> bool:
+        return not any(fnmatchcase(name, pattern) for name in others)
+
+    by_suffix = defaultdict(list)
+    for name in sorted(names):
+        by_suffix[glob.escape(Path(name).suffix)].append(name)
+    if len(by_suffix) > 1 and is_exact("*"):
+        return ["*"]
+    patterns = []
+    for suffix, group in by_suffix.items():
+        prefix = glob.escape(os.path.commonprefix([str(Path(name).with_suffix("")) for name in group]))  # noqa: RUF071
+        patterns += next(
+            ([pattern] for pattern in (f"*{suffix}", f"{prefix}*{suffix}") if is_exact(pattern)), group
+        )
+    return patterns

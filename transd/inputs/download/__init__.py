@@ -1,0 +1,1 @@
+"""How does `transd fetch` get a station's records from FDSN services?"""

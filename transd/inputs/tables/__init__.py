@@ -1,0 +1,1 @@
+"""How are columns of text read? Curves, models and picks."""

@@ -1,0 +1,221 @@
+"""Dispersion curves, from text columns or SURF96 lines."""
+
+import logging
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from transd.errors import InputError
+from transd.inputs.files import nearby
+from transd.inputs.tables.table import Column, Table, array_table, parse_table, to_number
+from transd.records import Curve, LeftOut, Selection, Velocity, Wave
+from transd.settings.encoding import read_text
+from transd.settings.sources import MAX_MODE, DispersionSource
+
+log = logging.getLogger(__name__)
+
+MAX_MEASUREMENTS = 10_000
+SPEED_RANGE = (0.01, 15.0)
+
+_FREQUENCY = r"freq|fréq|hz\b|^f(?![a-z])"
+_PERIOD = r"p[eé]r[ií]od|^per(?![a-z])|^t(?![a-z])"
+_SPEED = r"vel|speed|m[/_ ]s|phase|group|rayl|love|^[cuv](r|l|ph|gr?)?(?![a-z])"
+_ERROR = r"err|sigma|σ|std|stdev|dev\b|unc|(?<![a-z])s[de](?![a-z])|±|\+/?-|^d_?[cuv](?![a-z])"
+_METRES = r"(?<![a-z])(m ?(/|_|per) ?s|m[ .·]?s\^?[-−]1|mps|met(er|re)s? per s)"
+_SURF96 = re.compile(r"^[ \t\"]*SURF96\b", re.IGNORECASE | re.MULTILINE)
+_WAVES: dict[str, Wave] = {"R": "rayleigh", "L": "love"}
+_VELOCITIES: dict[str, Velocity] = {"C": "phase", "U": "group"}
+
+
+class _Kind(NamedTuple):
+    wave: Wave
+    velocity: Velocity
+    mode: int
+
+    def __str__(self) -> str:
+        return f"{self.wave.title()} {self.velocity}" + (f" mode {self.mode}" if self.mode else "")
+
+
+def read_curves(source: DispersionSource) -> Selection[Curve]:
+    """One curve for each kind of wave, velocity and mode in the source."""
+    if source.table is not None:
+        return _from_columns(array_table(source.table, "dispersion table"), source)
+    if source.file is None:
+        raise InputError("[[dispersion]] needs `file`, or from Python `table`")
+    if not source.file.exists():
+        raise InputError(f"[[dispersion]], `file`: there is no {source.file}; {nearby(source.file)}")
+    text = read_text(source.file)
+    if _SURF96.search(text):
+        return _from_surf96(text, source.file, source)
+    return _from_columns(parse_table(text, str(source.file)), source)
+
+
+def _from_surf96(text: str, path: Path, source: DispersionSource) -> Selection[Curve]:
+    rows: dict[_Kind, list[list[float]]] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if _SURF96.match(line) or re.match(r"\s*\S+\s+[RL]\s+[CU]\s", line.split("#")[0]):
+            kind, values = _surf96_line(line, f"{path}, line {number}")
+            rows.setdefault(kind, []).append([number, *values])
+    used, left_out = [], []
+    for kind, found in sorted(
+        rows.items(), key=lambda item: (item[0].wave == "love", item[0].velocity == "group", item[0].mode)
+    ):
+        name = f"{path.name} {kind}"
+        wanted = (source.wave, source.velocity, source.mode)
+        if any(want not in (None, have) for want, have in zip(wanted, kind, strict=True)):
+            left_out.append(LeftOut(name, "not the `wave`, `velocity` and `mode` asked for"))
+            continue
+        numbered = np.array(found)
+        table = Table(str(path), numbered[:, 1:], numbered[:, 0].astype(int))
+        used.append(_curve(name, table, kind, *table.values.T))
+    if not used:
+        held = ", ".join(map(str, rows))
+        raise InputError(f"{path}: nothing matches `wave`, `velocity` and `mode`; the file holds {held}")
+    return Selection(used, left_out, files=[path])
+
+
+def _surf96_line(line: str, place: str) -> tuple[_Kind, list[float]]:
+    """The kind, and the period, velocity and error."""
+    separator = r"[\s;\"]+" if re.match(r"[\s\"]*\w+\"?[\s;]", line) else r"[\s,\"]+"
+    cells = re.split(separator, line.split("#")[0].upper().strip().strip('"'))
+    numbers = [number for number in map(to_number, cells[4:8]) if number is not None and number == number]
+    if len(numbers) < 4 or cells[0] != "SURF96" or cells[1] not in _WAVES or cells[2] not in _VELOCITIES:
+        raise InputError(
+            f"{place}: expected SURF96, R or L, C or U, a flag, mode, period, velocity and error"
+        )
+    if numbers[0] not in range(MAX_MODE + 1):
+        raise InputError(f"{place}: the mode must be a whole number from 0 to {MAX_MODE}")
+    return _Kind(_WAVES[cells[1]], _VELOCITIES[cells[2]], int(numbers[0])), numbers[1:]
+
+
+def _from_columns(table: Table, source: DispersionSource) -> Selection[Curve]:
+    columns = _find_columns(table, source)
+    period, speed, error = columns["period"], columns["velocity"], columns.get("error")
+    preamble = "\n".join(table.preamble)
+    kind = _kind_of(source, speed.label, preamble)
+    name = source.file.name if source.file else str(kind)
+
+    table.refuse(~(period.values > 0), "the period or frequency must be a positive number")
+    to_km = _to_km(speed.label) or _to_km(preamble) or 1.0
+    speeds = speed.values * to_km
+    errors = None
+    if error is not None:
+        percent = re.search("%|percent", error.label)
+        errors = error.values * (speeds / 100 if percent else _to_km(error.label) or to_km)
+    periods = _periods(period, preamble)
+    curve = _curve(name, table, kind, periods, speeds, errors)
+    if source.file and not re.search("period|freq", preamble) and not period.label:
+        _refuse_frequencies(curve, table.name)
+    blank = [LeftOut(f"{name}, line {line}", "no velocity") for line in table.lines[np.isnan(speeds)]]
+    return Selection([curve], blank, files=[source.file] if source.file else [])
+
+
+def _find_columns(table: Table, source: DispersionSource) -> dict[str, Column]:
+    """Of several velocity columns, the one whose heading names the wanted kind."""
+    wave, velocity = source.wave or "rayleigh", source.velocity or "phase"
+    others = ["love" if wave == "rayleigh" else "rayl"]
+    others += ["group|^u(?![a-z])" if velocity == "phase" else "phase|^c(?![a-z])"]
+    for exclude in (f"^(?!.*({'|'.join(others)})).*", ""):
+        roles = {"period": f"{_PERIOD}|{_FREQUENCY}", "velocity": f"{exclude}({_SPEED})"}
+        columns = table.columns(roles | {"error": f"{exclude}({_ERROR})"}, required=2)
+        if columns["period"].label:
+            break
+    spare = (~np.isnan(table.values)).any(axis=0).sum() - len(columns)
+    if spare and "error" not in columns:
+        log.warning('%s: no heading says "error", so the other columns are not used', table.name)
+    elif spare and not columns["period"].label:
+        log.warning("%s: the first three columns are taken as period, velocity and error", table.name)
+    return columns
+
+
+def _kind_of(source: DispersionSource, label: str, preamble: str) -> _Kind:
+    """What the run file says, else what the column's heading or the title says, else Rayleigh phase."""
+
+    def says(word: str, rival: str) -> bool:
+        text = label if re.search(f"{word}|{rival}", label) else preamble
+        return bool(re.search(word, text)) and not re.search(rival, text)
+
+    wave: Wave = "love" if says(r"(?<![a-z])love(?![a-z])", "rayleigh") else "rayleigh"
+    group = says(r"group[ _-]?(vel|speed|disp)|^group|_group|^u(?![a-z])", "phase")
+    kind = _Kind(source.wave or wave, source.velocity or ("group" if group else "phase"), source.mode or 0)
+    if kind[:2] != (source.wave or "rayleigh", source.velocity or "phase"):
+        log.info("%s: read as %s velocity, as its header says", source.file or "dispersion table", kind)
+    return kind
+
+
+def _to_km(text: str) -> float | None:
+    """The factor to km/s, if the text names a unit of velocity."""
+    if re.search(r"km ?[/_ .·]? ?s", text):
+        return 1.0
+    return 1e-3 if re.search(_METRES, text) else None
+
+
+def _periods(column: Column, preamble: str) -> np.ndarray:
+    if column.label:
+        is_frequency = re.search(_FREQUENCY, column.label)
+    else:
+        is_frequency = None if "period" in preamble else re.search("freq", preamble)
+    milli = 1e-3 if re.search(r"(?<![a-z])(mhz|ms|msec)(?![a-z])", column.label) else 1.0
+    with np.errstate(over="ignore", divide="ignore"):
+        return 1 / (column.values * milli) if is_frequency else column.values * milli
+
+
+def _refuse_frequencies(curve: Curve, name: str) -> None:
+    """Velocity nearly always rises with period, so a steady fall suggests an unlabelled frequency column."""
+    if np.ptp(curve.period) == 0 or np.ptp(curve.speed) == 0 or curve.period.size < 3:
+        return
+    falling = np.corrcoef(np.log(curve.period), curve.speed)[0, 1] < -0.7
+    fall = 1 - curve.speed[-1] / curve.speed[0]
+    # Group velocity does fall towards an Airy phase, but not at crustal speeds below one second.
+    telling = curve.velocity == "phase" or (curve.period[-1] <= 1 and curve.speed[0] > 2.5) or fall > 0.4
+    if falling and fall > 0.02 and telling:
+        raise InputError(
+            f"{name}: velocity falls as the first column rises, which suggests frequency and not period. "
+            'Add the header line "frequency velocity" or "period velocity" to say which'
+        )
+
+
+def _curve(
+    name: str,
+    table: Table,
+    kind: _Kind,
+    period: np.ndarray,
+    speed: np.ndarray,
+    error: np.ndarray | None = None,
+) -> Curve:
+    """Check the rows that have a velocity, and sort them by period."""
+    present = ~np.isnan(speed)
+    if present.sum() > MAX_MEASUREMENTS:
+        raise InputError(f"{table.name}: a curve may have {MAX_MEASUREMENTS:,} rows at most; average them")
+    low, high = SPEED_RANGE
+    table.refuse(~((period >= 1e-4) & (period <= 1e4)), "the period must be from 0.0001 to 10,000 s")
+    table.refuse(
+        speed < low,
+        f"the velocity must be at least {low} km/s; delete rows that have none, and thousands separators",
+    )
+    table.refuse(
+        speed > high,
+        f"the velocity is above {high:g} km/s. If it is in m/s, say so in a header line, such as "
+        '"period(s) velocity(m/s)"; without a header the order is period, velocity, error',
+    )
+    if error is not None:
+        table.refuse(present & np.isnan(error), "the error is missing; give one in every row or in none")
+        table.refuse(
+            present & (error <= 0), "the error must be positive; with no errors, leave out the column"
+        )
+        if np.median(error[present] / speed[present]) > 0.5:
+            raise InputError(
+                f"{table.name}: the errors are about as large as the velocities. If that column is in "
+                "another unit or holds something else, name the columns in a header line"
+            )
+    order = np.lexsort((speed if error is None else error, speed, period))
+    order = order[present[order]]
+    return Curve(
+        name=name,
+        period=period[order],
+        speed=speed[order],
+        error=None if error is None else error[order],
+        **kind._asdict(),
+    )

@@ -1,0 +1,1 @@
+"""How do seismograms and receiver functions become checked Z, R and T records?"""

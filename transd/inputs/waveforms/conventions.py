@@ -1,0 +1,70 @@
+"""How each program stores receiver functions. A new writer is one row of `WRITERS`."""
+
+import re
+from math import nan, pi, sqrt
+from typing import Literal, NamedTuple
+
+from transd.inputs.waveforms.channel import Channel
+from transd.settings.sources import Convention, SlownessUnit
+
+
+class Writer(NamedTuple):
+    slowness: str = ""
+    """The SAC header that holds it."""
+    slowness_unit: SlownessUnit = "s/km"
+    gauss: str = ""
+    """The SAC header that holds the width a."""
+    zero_at_a: bool = False
+    """Whether header a marks the incident wave. Where it does not, it may be left from the seismogram."""
+    sp_reversed: bool = False
+    sp_sign: float = 1.0
+    unit_area: bool = False
+    """Whether the ratio 1 is a pulse of area 1, and so of height a/√π."""
+    exact_amplitude: bool = False
+    """False where the writer may have used a water level, which takes an unknown share of the amplitude."""
+    rotation: Literal["ZR", "PSV"] | None = "ZR"
+    """What to assume where the channel code does not tell."""
+
+
+WRITERS: dict[Convention, Writer] = {
+    "rf": Writer("user1", "s/deg", zero_at_a=True, sp_reversed=True),
+    "seispy": Writer("user0", gauss="user1", sp_reversed=True, sp_sign=-1, unit_area=True),
+    "cps": Writer("user4", gauss="user0", unit_area=True, exact_amplitude=True),
+    "hk": Writer("user0"),
+    "ears": Writer("user2", gauss="user1", zero_at_a=True, unit_area=True, exact_amplitude=True),
+    "bayhunter": Writer(rotation="PSV"),
+    "seis_filo": Writer(sp_reversed=True, sp_sign=-1),
+    "plain": Writer(rotation=None),
+}
+
+
+def recognised(channel: Channel) -> Convention | None:
+    """The writer, where a label in the headers proves it."""
+    mark = channel.word("kuser0")
+    if mark == "rf" or channel.stats.get("type") == "rf" or _rf_step(channel, r"rf\("):
+        return "rf"
+    if mark == "Ray Para":
+        return "seispy"
+    if mark == "Rftn":
+        return "cps"
+    if (channel.word("kuser1"), channel.word("kuser2")) == ("gwidth", "rayparam"):
+        return "ears"
+    return None
+
+
+def _rf_step(channel: Channel, pattern: str) -> re.Match[str] | None:
+    """A step in the processing history that rf keeps in memory and in HDF5, even for a stack."""
+    steps = (re.match(rf"rf \S+: {pattern}", str(step)) for step in channel.stats.get("processing", ()))
+    return next(filter(None, steps), None)
+
+
+def stated_gauss(channel: Channel, writer: Writer) -> float:
+    """The width a, where the file holds it; else NaN."""
+    # `transd rf` writes rf's headers, and the width in one that rf leaves free.
+    width = channel.number("user7" if channel.word("kinst") == "transd" else writer.gauss)
+    step = (
+        r"deconvolve\(.*gauss=(?:np\.float64\()?(\d+\.?\d*)[:)].*method='(iterative|waterlevel|multitaper)'"
+    )
+    if match := _rf_step(channel, step):
+        width = pi * sqrt(2) * float(match[1])  # rf's is a standard deviation in Hz.
+    return width if width > 0 else nan

@@ -1,0 +1,108 @@
+"""Distance, back azimuth, onset and slowness: from the headers where they tell, else from iasp91."""
+
+import warnings
+from functools import cache, lru_cache
+from math import isnan, nan
+from typing import Any, NamedTuple
+
+from obspy.geodetics import gps2dist_azimuth, locations2degrees
+
+from transd.inputs.files import Unusable
+from transd.inputs.waveforms.channel import Ray
+from transd.records import Phase
+from transd.settings.sources import KM_PER_UNIT, RecordSource, slowness_in_s_per_km
+
+Bounds = tuple[float, float]
+
+DISTANCES: dict[Phase, Bounds] = {"P": (27.0, 98.0), "S": (50.0, 90.0)}
+"""P is clear of the mantle's triplications and of the core. Nearer than 50 degrees, Sp is post-critical."""
+DEEPEST = 800.0
+"""No earthquake is deeper, km, so a larger depth is in metres."""
+_PHASES = {"P": ("P", "p", "Pdiff", "PKIKP"), "S": ("S", "s", "Sdiff")}
+_PKIKP_FROM = 114.0
+_USUAL_DEPTH = 15.0
+
+
+class Arrival(NamedTuple):
+    time: float
+    slowness: float
+
+
+@cache
+def _iasp91() -> Any:
+    from obspy.taup import TauPyModel  # Takes a second, and many files do without it.
+
+    return TauPyModel("iasp91")
+
+
+@lru_cache(maxsize=4096)
+def first_arrival(phase: Phase, distance: float, depth: float) -> Arrival:
+    """Travel time (s) and slowness (s/km) in iasp91, at a distance in degrees and a depth in km."""
+    # TauP fails for a source a hair's breadth from one of its layer boundaries.
+    depth = _USUAL_DEPTH if isnan(depth) else round(max(depth, 0.0), 1)
+    for name in ("PKIKP",) if phase == "P" and distance >= _PKIKP_FROM else _PHASES[phase]:
+        if arrivals := _iasp91().get_travel_times(depth, distance, [name]):
+            return Arrival(float(arrivals[0].time), float(arrivals[0].ray_param) / KM_PER_UNIT["s/rad"])
+    raise Unusable(f"iasp91 has no {phase} at {distance:.1f} degrees")
+
+
+def located(ray: Ray) -> Ray:
+    """The ray with its depth in km, and its distance and back azimuth where coordinates give them."""
+    if ray.depth > DEEPEST:
+        ray = ray._replace(depth=ray.depth / 1000)
+    if ray.depth > DEEPEST:
+        raise Unusable(f"the depth of {ray.depth * 1000:g} is impossible in km and in metres")
+    ends = (ray.station_latitude, ray.station_longitude, ray.latitude, ray.longitude)
+    if isnan(ray.distance + ray.back_azimuth) and not isnan(sum(ends)):
+        if max(abs(ends[0]), abs(ends[2])) > 90 or max(abs(ends[1]), abs(ends[3])) > 360:
+            raise Unusable("impossible coordinates; latitude and longitude may be swapped")
+        with warnings.catch_warnings(action="ignore"):
+            back_azimuth = gps2dist_azimuth(*ends)[1]
+        ray = ray.filled_from(Ray(distance=float(locations2degrees(*ends)), back_azimuth=back_azimuth))
+    if ray.distance < 0 or ray.distance > 180:
+        raise Unusable(f"the distance of {ray.distance:g} degrees is impossible")
+    return ray._replace(back_azimuth=ray.back_azimuth % 360)
+
+
+def _within(azimuth: float, sector: Bounds) -> bool:
+    """Whether an azimuth lies clockwise from the sector's first edge and before its second."""
+    first, last = sector
+    return last - first >= 360 or (azimuth - first) % 360 <= (last - first) % 360
+
+
+def check_selected(ray: Ray, distances: Bounds | None, sector: Bounds | None) -> None:
+    """Leave out a ray from an unwanted distance or direction. Synthetics may have no distance, and pass."""
+    if distances and (ray.distance < distances[0] or ray.distance > distances[1]):
+        raise Unusable(f"at {ray.distance:.1f} degrees, outside `distance` = {list(distances)}")
+    if sector and not _within(ray.back_azimuth, sector):
+        raise Unusable(f"back azimuth {ray.back_azimuth:.0f} is outside `back_azimuth` = {list(sector)}")
+
+
+def known_slowness(ray: Ray, source: RecordSource) -> float:
+    """The run file's slowness, else that of the headers, in s/km; NaN where neither has one."""
+    if source.slowness is not None:
+        return slowness_in_s_per_km(source.slowness, source.slowness_unit)
+    if isnan(ray.slowness):
+        return nan
+    try:
+        return slowness_in_s_per_km(ray.slowness, "s/km")
+    except ValueError as error:
+        raise Unusable(f"by the headers, {error} (`stats.slowness` is in s/deg, as in rf)") from None
+
+
+def predicted_slowness(ray: Ray, phase: Phase) -> float:
+    if isnan(ray.distance):
+        raise Unusable("no slowness, and no distance or coordinates to compute it from; state `slowness`")
+    return first_arrival(phase, ray.distance, ray.depth).slowness
+
+
+def slowness_of(ray: Ray, source: RecordSource) -> float:
+    known = known_slowness(ray, source)
+    return predicted_slowness(ray, source.phase) if isnan(known) else known
+
+
+def predicted_onset(ray: Ray, phase: Phase) -> float:
+    """The onset in iasp91, or NaN where the origin, depth or distance is unknown."""
+    if isnan(ray.origin + ray.distance + ray.depth):
+        return nan
+    return ray.origin + first_arrival(phase, ray.distance, ray.depth).time

@@ -1,0 +1,230 @@
+"""Ready-made receiver functions, from each writer's convention to physical time and sign."""
+
+import logging
+from collections import defaultdict
+from dataclasses import replace
+from math import isnan, nan, pi, sqrt
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from transd.errors import InputError
+from transd.inputs.files import Unusable
+from transd.inputs.waveforms import rays
+from transd.inputs.waveforms.channel import Channel
+from transd.inputs.waveforms.components import cut_to_onset
+from transd.inputs.waveforms.conventions import WRITERS, Writer, recognised, stated_gauss
+from transd.inputs.waveforms.grouping import date_name, group_channels, is_dated, stem, unique_names
+from transd.inputs.waveforms.loading import MissingKey, check_count, load_channels, nothing_usable, station_of
+from transd.records import LeftOut, Phase, ReceiverFunction, Selection
+from transd.settings.sources import KM_PER_UNIT, Convention, ReceiverFunctionSource
+
+log = logging.getLogger(__name__)
+
+Rotation = Literal["ZR", "LQ", "PSV"]
+
+# The last letter of the channel that holds the conversions, and the rotation that it implies.
+_CONVERTED: dict[Phase, dict[str, Rotation | None]] = {
+    "P": {"R": "ZR", "Q": "LQ", "V": "PSV", "": None},
+    "S": {"Z": "ZR", "L": "LQ", "P": "PSV", "": None},
+}
+_INCIDENT = {"P": ("Z", "L", "P"), "S": ("R", "Q", "V")}
+_TEXT_COLUMNS = {"": r"rad|amp|rf|^(r|q|sv|z|l|p)(?![a-z])", "T": r"trans|tang|^(t|sh)(?![a-z])"}
+
+
+class _Found(NamedTuple):
+    function: ReceiverFunction
+    origin: float
+
+
+def read_receiver_functions(source: ReceiverFunctionSource) -> Selection[ReceiverFunction]:
+    """Every receiver function of the source, as used or as left out with its reason."""
+    loaded = load_channels(source, _TEXT_COLUMNS, required=1)
+    groups = group_channels([_interpreted(channel, source) for channel in loaded.channels])
+    check_count(len(groups))
+    if any(_is_moved_out(channel, source) for channel in loaded.channels):
+        log.warning(
+            "the receiver functions are corrected for moveout, so the reference slowness is used. "
+            "Their multiples are misplaced: use uncorrected ones if you have them"
+        )
+    found = []
+    for name, group in zip(unique_names(map(_name, groups)), groups, strict=True):
+        try:
+            found.append(_receiver_function(name, group, source))
+        except Unusable as reason:
+            loaded.left_out.append(LeftOut(name, str(reason)))
+    used = _each_once(found, loaded.left_out)
+    if not used:
+        raise nothing_usable(source, f"{source.phase} receiver function", loaded.left_out)
+    return Selection(used, loaded.left_out, station_of(loaded.channels), loaded.files)
+
+
+def _is_moved_out(channel: Channel, source: ReceiverFunctionSource) -> bool:
+    return _convention(channel, source) == "rf" and bool(
+        channel.stats.get("moveout") or channel.word("kuser2")
+    )
+
+
+def _convention(channel: Channel, source: ReceiverFunctionSource) -> Convention:
+    proved = recognised(channel)
+    if proved and source.convention not in (None, proved):
+        raise InputError(f'{channel.label}: `convention` is "{source.convention}", but {proved} wrote this')
+    if convention := proved or source.convention:
+        return convention
+    # Writers agree on the time and sign of Ps, so only their SAC headers could be misread.
+    if source.phase == "P" and ("sac" not in channel.stats or "onset" in channel.stats):
+        return "plain"
+    names = ", ".join(f'"{name}"' for name in WRITERS)
+    raise MissingKey(
+        "convention",
+        f"{channel.label}: nothing proves which program wrote this receiver function, and they differ in "
+        f"their headers and in how they store Sp. State `convention`, one of {names}",
+    )
+
+
+def _interpreted(channel: Channel, source: ReceiverFunctionSource) -> Channel:
+    """The channel with the onset, slowness and component that its writer means."""
+    convention = _convention(channel, source)
+    writer, ray = WRITERS[convention], channel.ray
+    if source.onset is None and "onset" not in channel.stats:
+        zero = channel.number("a") if writer.zero_at_a and "sac" in channel.stats else 0.0
+        ray = ray._replace(onset=channel.reference + zero)
+    if writer.slowness and "slowness" not in channel.stats:
+        ray = ray._replace(slowness=channel.number(writer.slowness) / KM_PER_UNIT[writer.slowness_unit])
+    letter = channel.code[-1].upper()
+    component = {"P": "P", "H": "T"}.get(letter, channel.component if len(channel.component) < 2 else "")
+    labelled = channel.onset_phase if convention in ("rf", "seispy") else ""
+    return replace(channel, ray=ray, component=component, onset_phase=labelled)
+
+
+def _name(group: list[Channel]) -> str:
+    first = group[0]
+    if first.stats.get("_format") == "SAC" or not is_dated(first.ray.origin):
+        return stem(first) or "receiver function"
+    return date_name(first.ray.origin)
+
+
+def _receiver_function(name: str, group: list[Channel], source: ReceiverFunctionSource) -> _Found:
+    phase = source.phase
+    other = next((channel.onset_phase for channel in group if channel.onset_phase not in ("", phase)), "")
+    if other:
+        raise Unusable(f'it is of incident {other}; use it with phase = "{other}"')
+    main = next((channel for channel in group if channel.component in _CONVERTED[phase]), None)
+    if main is None:
+        held = ", ".join(channel.component for channel in group)
+        raise Unusable(
+            f"only component {held}; incident {phase} needs {' or '.join(list(_CONVERTED[phase])[:2])}"
+        )
+    writer = WRITERS[_convention(main, source)]
+    ray = rays.located(main.ray)
+    rays.check_selected(ray, source.distance, source.back_azimuth)
+    gauss = _gauss(main, writer, source)
+    start, data = _physical(main, writer, phase)
+    scale, unit_peak = _scale(group, writer, gauss, phase)
+    function = ReceiverFunction(
+        name=name,
+        phase=phase,
+        delta=main.delta,
+        start=start,
+        back_azimuth=ray.back_azimuth,
+        distance=ray.distance,
+        data=data * scale,
+        transverse=_transverse(group, main, writer, phase, scale),
+        slowness=rays.slowness_of(ray, source),
+        rotation=source.rotation or _rotation(main, writer, phase, start, data),
+        gauss=gauss,
+        unit_peak=unit_peak,
+    )
+    return _Found(function, ray.origin)
+
+
+def _gauss(channel: Channel, writer: Writer, source: ReceiverFunctionSource) -> float:
+    stated = stated_gauss(channel, writer)
+    if source.gauss is not None and abs(stated / source.gauss - 1) > 0.02:
+        raise Unusable(f"its Gaussian width is {stated:.3g}, not `gauss` = {source.gauss:g}")
+    return (source.gauss or nan) if isnan(stated) else stated
+
+
+def _physical(channel: Channel, writer: Writer, phase: Phase) -> tuple[float, np.ndarray]:
+    """The time of the first sample, and the samples, in physical order and sign."""
+    if not channel.start - channel.delta / 2 <= channel.ray.onset <= channel.end + channel.delta / 2:
+        raise Unusable("time zero is not within the trace; check `convention`, or state `onset`")
+    cut = cut_to_onset(channel, channel.ray.onset)
+    start, end, data = cut.start, cut.end, cut.data
+    if not np.isfinite(data).all():
+        raise Unusable("it holds NaN")
+    if np.ptp(data) == 0:
+        raise Unusable("it is flat")
+    if phase == "S":
+        data = data * writer.sp_sign
+        if writer.sp_reversed:
+            start, end, data = -end, -start, data[::-1]
+    if (end if phase == "P" else -start) < 2:
+        raise Unusable(f"too short: it spans {start:+.1f} to {end:+.1f} s, and holds no conversion")
+    return start, data
+
+
+def _transverse(
+    group: list[Channel], main: Channel, writer: Writer, phase: Phase, scale: float
+) -> np.ndarray | None:
+    for channel in group:
+        same_axis = channel.data.size == main.data.size and abs(channel.start - main.start) < main.delta / 2
+        if channel.component == "T" and same_axis:
+            try:
+                return scale * _physical(replace(channel, start=main.start, ray=main.ray), writer, phase)[1]
+            except Unusable:
+                return None
+    return None
+
+
+def _scale(group: list[Channel], writer: Writer, gauss: float, phase: Phase) -> tuple[float, bool]:
+    """The factor that makes the ratio 1 a pulse of height 1, and whether that is certain."""
+    for channel in group:
+        # The incident component, deconvolved from itself, is that very pulse.
+        zero = (channel.ray.onset - channel.start) / channel.delta
+        if channel.component in _INCIDENT[phase] and abs(channel.data.argmax() - zero) < 1.5:
+            peak = float(channel.data.max())
+            if 0 < peak < np.inf and writer.sp_sign > 0:
+                return 1 / peak, True
+    if writer.unit_area and not isnan(gauss):
+        return sqrt(pi) / gauss, writer.exact_amplitude
+    return 1.0, False
+
+
+def _rotation(channel: Channel, writer: Writer, phase: Phase, start: float, data: np.ndarray) -> Rotation:
+    if rotation := _CONVERTED[phase][channel.component] or writer.rotation:
+        return rotation
+    # Only Z and R leave the incident wave as the largest pulse: positive in R/Z, negative in Z/R.
+    largest = np.abs(data).argmax()
+    if abs(start + largest * channel.delta) <= max(0.25, channel.delta) and (data[largest] > 0) == (
+        phase == "P"
+    ):
+        return "ZR"
+    raise MissingKey(
+        "rotation",
+        f"{channel.label}: there is no direct pulse at time zero, so the components that were deconvolved "
+        'are in doubt. State `rotation`: "ZR", "LQ" or "PSV"',
+    )
+
+
+def _each_once(found: list[_Found], left_out: list[LeftOut]) -> list[ReceiverFunction]:
+    """Of several receiver functions of one earthquake, the one with the widest band."""
+    by_ray: dict[str, list[_Found]] = defaultdict(list)
+    for item in sorted(found, key=lambda item: -np.nan_to_num(item.function.gauss)):
+        function = item.function
+        kept = by_ray[f"{function.slowness:.6f} {function.back_azimuth:.3f} {function.distance:.3f}"]
+        first = next((other.function for other in kept if _is_same(item, other)), None)
+        if first is None:
+            kept.append(item)
+        else:
+            left_out.append(LeftOut(function.name, f"the same event as {first.name}, which is counted once"))
+    chosen = {item.function.name for kept in by_ray.values() for item in kept}
+    return [function for function, _ in found if function.name in chosen]
+
+
+def _is_same(one: _Found, other: _Found) -> bool:
+    """For two with the same ray. Undated ones are told apart by their samples, if filtered alike."""
+    if is_dated(one.origin) and is_dated(other.origin):
+        return abs(one.origin - other.origin) < 1
+    a, b = one.function, other.function
+    return abs(a.gauss - b.gauss) > 0 or np.array_equal(a.data, b.data)

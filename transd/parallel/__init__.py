@@ -1,0 +1,1 @@
+"""How do processes or MPI ranks share work, and stop together?"""

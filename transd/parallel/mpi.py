@@ -1,0 +1,88 @@
+"""A pool of MPI ranks. MPI is loaded only where a launcher has started several."""
+
+import os
+import time
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+from transd.errors import InputError
+from transd.parallel.launcher import Launch
+from transd.parallel.pool import PAUSE, Link
+
+
+class MpiLink(Link):
+    def __init__(self, launch: Launch) -> None:
+        self._mpi = _started_library(launch)
+        self._world = self._mpi.COMM_WORLD.Dup()  # A user's own messages stay apart from ours.
+        self.rank, self.size = self._world.rank, self._world.size
+        self._sending: list[Any] = []
+
+    def everyones(self, value: Any) -> list[Any]:
+        return self._world.allgather(value)
+
+    def send(self, ranks: Iterable[int], message: Any) -> None:
+        self._sending += [self._world.isend(message, rank) for rank in ranks]
+        if self.rank == 0:  # A task is large, and would only trickle out while the coordinator works.
+            self._mpi.Request.Waitall(self._sending)
+
+    def receive(self) -> list[tuple[int, Any]]:
+        self._sending = [request for request in self._sending if not request.Test()]
+        status, messages = self._mpi.Status(), []
+        while message := self._world.improbe(status=status):
+            messages.append((status.source, message.recv()))
+        return messages
+
+    def close(self, *, orderly: bool) -> None:
+        if not orderly:
+            # MPI_Finalize would wait for ever. mpi4py aborts instead, once the error has been shown.
+            from mpi4py.run import set_abort_status
+
+            set_abort_status(1)
+            return
+        while self._sending:
+            self.receive()
+            time.sleep(PAUSE)
+        self._world.Free()
+
+
+def _started_library(launch: Launch) -> Any:
+    try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI", RuntimeWarning)  # It is said better below.
+            from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise _refusal(
+            launch,
+            f"started by an MPI launcher ({launch.variable} is set), but no MPI library can be loaded "
+            f"({str(error).splitlines()[0]}). Load the site's MPI module, install the mpich extra, or "
+            "leave out the launcher to use the local cores",
+        ) from None
+    if not MPI.Is_initialized() and not _would_abort(MPI.Get_library_version()):
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
+    size = MPI.COMM_WORLD.size if MPI.Is_initialized() else 0
+    if size <= launch.rank or size != (launch.size or size):
+        vendor, version = MPI.get_vendor()
+        raise _refusal(
+            launch,
+            f"the launcher ({launch.variable} is set) does not match the MPI library, {vendor} "
+            f"{version[0]}.{version[1]}, so every rank would believe that it is alone. Use that library's "
+            "mpiexec, give srun the right --mpi option, or install transd without the mpich extra so that "
+            "it uses the site's MPI",
+        )
+    return MPI
+
+
+def _would_abort(library: str) -> bool:
+    """As an MPICH without PMIx does under Open MPI's launcher or `srun --mpi=pmix`, obscurely."""
+    only_pmix = "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ
+    return only_pmix and "MPICH configure" in library and "pmix" not in library.lower()
+
+
+def _refusal(launch: Launch, message: str) -> InputError:
+    if launch.rank:
+        time.sleep(3)  # A launcher ends all ranks when one fails, and rank 0 has yet to say why.
+    return InputError(message)

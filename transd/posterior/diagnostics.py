@@ -1,0 +1,203 @@
+"""Whether the chains have converged, in numbers and in plain words, and what to do if not.
+
+The numbers are the rank-normalised split R-hat, and the effective sample size in the bulk and in the tails
+(Vehtari et al. 2021), through ArviZ.
+"""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from transd.posterior.quantities import datasets_of, label_of, units_of
+
+GREATEST_RHAT, LEAST_ESS = 1.05, 100
+"""What counts as converged."""
+FINE_RHAT, FINE_ESS = 1.01, 400
+"""What Vehtari et al. (2021) ask of results whose tails are quoted."""
+_MOST_STRAYS = 8
+_VALUES_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Each has the posterior's variables without chain and draw. A quantity that never varies has NaN."""
+
+    rhat: xr.Dataset
+    ess_bulk: xr.Dataset
+    ess_tail: xr.Dataset
+    """Of the 5 and 95 % quantiles, which tells how well the ends of an interval are known."""
+
+    def __iter__(self) -> Iterator[xr.Dataset]:
+        """It unpacks as `rhat, ess_bulk`."""
+        return iter((self.rhat, self.ess_bulk))
+
+    def __getitem__(self, index: int) -> xr.Dataset:
+        return tuple(self)[index]
+
+    @property
+    def largest_rhat(self) -> float:
+        return float(np.fmax.reduce(_all_of(self.rhat)))
+
+    @property
+    def smallest_ess(self) -> float:
+        """In the bulk."""
+        return float(np.fmin.reduce(_all_of(self.ess_bulk)))
+
+    @property
+    def smallest_ess_tail(self) -> float:
+        return float(np.fmin.reduce(_all_of(self.ess_tail)))
+
+
+def convergence(posterior: xr.Dataset | xr.DataTree) -> Convergence:
+    """Of every variable of a "posterior" group. A lone chain is tested by comparing its parts."""
+    results = Convergence(xr.Dataset(), xr.Dataset(), xr.Dataset())
+    for name, draws in posterior.data_vars.items():
+        like = draws.isel(chain=0, draw=0, drop=True)
+        if like.ndim:
+            step = max(1, _VALUES_AT_ONCE * like.shape[0] // draws.size)
+            slabs = [draws[:, :, start : start + step] for start in range(0, like.shape[0], step)]
+        else:
+            slabs = [draws]
+        statistics = np.hstack([_statistics(slab.values.reshape(*draws.shape[:2], -1)) for slab in slabs])
+        for result, values in zip(vars(results).values(), statistics, strict=True):
+            result[name] = xr.DataArray(values.reshape(like.shape), like.coords, like.dims)
+    return results
+
+
+def _statistics(draws: np.ndarray) -> np.ndarray:
+    """(chain, draw, quantity) to (3, quantity)."""
+    statistics = np.full((3, draws.shape[-1]), np.nan)
+    # A fixed ratio of two sampled values still varies by its rounding.
+    varies = np.ptp(draws, axis=(0, 1)) > 1e-12 * abs(draws).max(axis=(0, 1))
+    if not varies.any():
+        return statistics
+    draws = draws[..., varies].astype(float)
+    if len(draws) == 1:
+        draws = draws[0, draws.shape[1] % 2 :].reshape(2, -1, draws.shape[-1])
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import.
+        import arviz
+
+        data = xr.Dataset({"x": (("chain", "draw", "quantity"), draws)})
+        statistics[:, varies] = [
+            arviz.rhat(data, method="rank")["x"],
+            arviz.ess(data, method="bulk")["x"],
+            arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"],
+        ]
+    # Where something varies and ArviZ still has no answer, the chains are too short or stuck.
+    unknown = np.isnan(statistics) & varies
+    return np.where(unknown, np.array([[np.inf], [0], [0]]), statistics)
+
+
+def _all_of(statistic: xr.Dataset) -> np.ndarray:
+    return np.concatenate([values.values.ravel() for values in statistic.values()])
+
+
+class Verdict(NamedTuple):
+    converged: bool
+    text: str
+    advice: list[str]
+    stray_chains: list[int]
+
+
+class _Worst(NamedTuple):
+    value: float
+    label: str
+    draws: xr.DataArray
+    units: str
+
+
+def verdict_on(result: xr.DataTree, statistics: Convergence) -> Verdict:
+    in_tails = statistics.smallest_ess_tail < statistics.smallest_ess
+    rhat = _worst(result, statistics.rhat, 1)
+    ess = _worst(result, statistics.ess_tail if in_tails else statistics.ess_bulk, -1)
+    mixed = rhat.value <= GREATEST_RHAT and ess.value >= LEAST_ESS
+    alone = rhat.draws.sizes["chain"] == 1
+    advice, strays = [], []
+    if not mixed:
+        faults = [f"R-hat is {rhat.value:.3f} for {rhat.label}, above {GREATEST_RHAT}"] * (
+            rhat.value > GREATEST_RHAT
+        )
+        if ess.value < LEAST_ESS:
+            where = "in the tails of" if in_tails else "for"
+            faults.append(
+                f"the effective sample size is {int(ess.value)} {where} {ess.label}, below {LEAST_ESS}"
+            )
+        text = f"Not converged: {', and '.join(faults)}."
+        strays = _strays(rhat)
+        advice += [_stray_advice(result, rhat, strays)] if strays else []
+    else:
+        opening = "Convergence is unconfirmed" if alone else "Converged"
+        text = f"{opening}: R-hat is at most {rhat.value:.3f}, "
+        text += f"and the effective sample size at least {ess.value:.0f}, in bulk and tails."
+    if alone:
+        advice.append("One chain cannot show that it has missed a mode. Set sampler.chains to 4 or more.")
+    if not result.attrs.get("finished", 1):
+        advice.append("The run is unfinished. The same `transd run` command resumes it.")
+    elif not mixed:
+        advice.append(f"Do not quote these numbers yet. {_longer(result, LEAST_ESS / max(ess.value, 1))}")
+    elif rhat.value > FINE_RHAT or ess.value < FINE_ESS:
+        aim = (
+            f"For intervals to publish, aim for R-hat {FINE_RHAT} and an effective sample size of {FINE_ESS}."
+        )
+        advice.append(f"{aim} {_longer(result, FINE_ESS / ess.value)}")
+    return Verdict(mixed and not alone, text, advice, strays)
+
+
+def _worst(result: xr.DataTree, statistic: xr.Dataset, sign: int) -> _Worst:
+    """The quantity, or the depth of Vs, at which sign × statistic is greatest."""
+    scores = {str(name): np.where(np.isnan(v), -np.inf, sign * v.values) for name, v in statistic.items()}
+    name = max(scores, key=lambda name: scores[name].max())
+    draws, label = result["posterior"].dataset[name], label_of(result, name)
+    if "depth" in draws.dims:
+        draws = draws.isel(depth=int(scores[name].argmax()))
+        label += f" at {draws['depth'].item():g} km"
+    else:
+        label = "the number of interfaces" if name == "n_interfaces" else label.replace("Crustal", "crustal")
+    return _Worst(sign * float(scores[name].max()), label, draws.load(), units_of(result, name))
+
+
+def _strays(worst: _Worst) -> list[int]:
+    """The minority of chains, if there is one, without which the others agree."""
+    if worst.value <= GREATEST_RHAT:
+        return []
+    ranks = worst.draws.values.argsort(axis=None).argsort().reshape(worst.draws.shape).mean(axis=1)
+    furthest_first = np.argsort(-abs(ranks - np.median(ranks)))
+    for count in range(1, min((ranks.size - 1) // 2, _MOST_STRAYS) + 1):
+        rest = xr.Dataset({"x": worst.draws.isel(chain=furthest_first[count:]).reset_coords(drop=True)})
+        if convergence(rest).largest_rhat - 1 <= min(GREATEST_RHAT - 1, (worst.value - 1) / 3):
+            return sorted(worst.draws["chain"].values[furthest_first[:count]].tolist())
+    return []
+
+
+def _stray_advice(result: xr.DataTree, worst: _Worst, strays: list[int]) -> str:
+    def contrast(draws: xr.DataArray) -> tuple[float, float]:
+        return float(draws.sel(chain=strays).mean()), float(draws.drop_sel(chain=strays).mean())
+
+    own, others = contrast(worst.draws)
+    who = (
+        f"Chain {strays[0]} disagrees"
+        if len(strays) == 1
+        else f"Chains {', '.join(map(str, strays))} disagree"
+    )
+    text = (
+        f"{who} with the others: {worst.label} averages {own:.3g} against {others:.3g} {worst.units}".rstrip()
+    )
+    if datasets_of(result):
+        own, others = contrast(result["sample_stats"].dataset["total_log_likelihood"])
+        text += f", with a log likelihood {abs(own - others):.1f} {'higher' if own > others else 'lower'}"
+    return (
+        text + ". No chain has been dropped. If this persists, raise sampler.temperatures and start afresh."
+    )
+
+
+def _longer(result: xr.DataTree, shortfall: float) -> str:
+    iterations = int(float(f"{result.attrs['iterations'] * min(max(ceil(shortfall), 2), 10):.2g}"))
+    return (
+        f"Set sampler.iterations = {iterations:_} and give the same `transd run` command to extend the run."
+    )

@@ -1,0 +1,40 @@
+"""The draws of a result as layered models."""
+
+from collections.abc import Sequence
+from typing import overload
+
+import numpy as np
+import xarray as xr
+
+import forward
+from forward.model import PROPERTIES
+
+
+class Models(Sequence[forward.Model]):
+    """Chain after chain. Each is made when it is asked for."""
+
+    def __init__(self, result: xr.DataTree) -> None:
+        layers = result["layers"].dataset
+        self._columns = {
+            name: layers[name].values.reshape(-1, layers.sizes["layer"])
+            for name in PROPERTIES
+            if name in layers
+        }
+
+    def __len__(self) -> int:
+        return len(self._columns["vs"])
+
+    @overload
+    def __getitem__(self, index: int) -> forward.Model: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[forward.Model]: ...
+
+    def __getitem__(self, index: int | slice) -> forward.Model | list[forward.Model]:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        used = np.isfinite(self._columns["vs"][index])
+        return forward.Model(**{name: column[index, used] for name, column in self._columns.items()})
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} models>"

@@ -1,0 +1,148 @@
+"""From settings to an inverse problem."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from transd import inputs
+from transd.datatypes import DataSections
+from transd.datatypes.section import Context, DataSection, Usage
+from transd.datatypes.user import Data, OwnData, listed, prepare_data
+from transd.errors import InputError
+from transd.likelihood.crust import moho_rule
+from transd.likelihood.dataset import Dataset, Noise, noise_parameters
+from transd.likelihood.geometry import Reach
+from transd.problem.hashes import file_hash, object_hashes
+from transd.records import Selection, Station
+from transd.runfile import Settings
+from transd.sampler.chain import Chain, Schedule
+from transd.sampler.prior import make_prior, vs_bounds
+from transd.settings.inversion import MAX_GRID_DEPTHS
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that sampling and its result need. It holds no raw records, and is sent to other processes."""
+
+    settings: Settings
+    station: Station
+    prior: np.ndarray
+    datasets: list[Dataset]
+    depths: np.ndarray
+    """Where Vs is stored, km."""
+    usage: list[Usage]
+    files: dict[str, str]
+    """SHA-256 of every input file, by its path."""
+    objects: dict[str, str]
+    """The same for what was passed from Python."""
+
+    @property
+    def noise(self) -> list[Noise]:
+        return noise_parameters(self.datasets)
+
+    @property
+    def schedule(self) -> Schedule:
+        sampler = self.settings.sampler
+        return Schedule(sampler.seed, *sampler.warmup_and_thin, sampler.temperatures if self.datasets else 1)
+
+    def chain(
+        self, number: int, schedule: Schedule | None = None, moves: Collection[str] | None = None
+    ) -> Chain:
+        return Chain(self.prior, self.datasets, schedule or self.schedule, number, moves)
+
+
+def prepare(settings: Settings, data: OwnData = ()) -> Problem:
+    builder = Builder(settings)
+    if not settings.sampler.prior_only:
+        for section in sorted(data_sections(settings).values(), key=lambda section: not section.goes_first):
+            builder.add(section, section.read(builder.context))
+        for own in listed(data):
+            builder.add_own(own)
+        if not builder.context.datasets:
+            raise InputError(
+                "the run file names no data; add [[waveforms]], [[receiver_functions]] or [[dispersion]], "
+                "or set sampler.prior_only = true"
+            )
+    return builder.problem()
+
+
+def data_sections(settings: Settings) -> dict[str, DataSection]:
+    """By a name such as "waveforms[1]"."""
+    found: dict[str, DataSection] = {}
+    for key in DataSections.model_fields:
+        if isinstance(value := getattr(settings, key), list):
+            found |= {f"{key}[{number}]": section for number, section in enumerate(value, 1)}
+        elif value:
+            found[key] = value
+    return found
+
+
+class Builder:
+    """Collects data sets from records."""
+
+    def __init__(self, settings: Settings) -> None:
+        prior = settings.prior
+        self._bounds = vs_bounds(prior, inputs.read_model(prior.reference) if prior.reference else None)
+        self._files: list[Path] = [prior.reference] if prior.reference else []
+        self._objects = object_hashes(data_sections(settings))
+        depths = np.linspace(0, prior.max_depth, 101)
+        vs = 1 / np.mean(1 / np.interp(depths, self._bounds[:, 0], self._bounds[:, 1:].mean(axis=1)))
+        self.context = Context(
+            settings,
+            moho_rule(settings.moho, prior.max_depth),
+            Reach(prior.max_depth, float(vs * np.mean(prior.vpvs)), float(vs)),
+            max(self._bounds[:, 2].max(), prior.half_space_vs or 0),
+        )
+
+    def add(self, section: DataSection, records: Selection) -> None:
+        self._files += records.files
+        for dataset in section.reduce(records, self.context) if records.used else ():
+            self.context.datasets.append(dataset)
+
+    def add_own(self, data: Data) -> None:
+        if self.context.unique(data.name) != data.name:
+            raise InputError(f"two data sets are named {data.name!r}; give your own another name")
+        self.context.datasets.append(prepare_data(data))
+        self._objects |= object_hashes({data.name: data})
+
+    def problem(self) -> Problem:
+        context, settings, found = self.context, self.context.settings, self.context.station
+        return Problem(
+            _without_arrays(settings),
+            Station(settings.station or found.name, found.latitude, found.longitude),
+            make_prior(settings.prior, self._bounds, context.moho_rule, noise_parameters(context.datasets)),
+            context.datasets,
+            _depth_grid(settings),
+            context.usage,
+            {str(path): file_hash(path) for path in self._files},
+            self._objects,
+        )
+
+
+def _without_arrays(settings: Settings) -> Settings:
+    """Streams and tables that came from Python have been reduced, and need not travel with the problem."""
+
+    def lighter(sections: list) -> list:
+        return [
+            s.model_copy(update={k: None for k, f in type(s).model_fields.items() if f.exclude})
+            for s in sections
+        ]
+
+    return settings.model_copy(
+        update={key: lighter(value) for key, value in settings if isinstance(value, list)}
+    )
+
+
+def _depth_grid(settings: Settings) -> np.ndarray:
+    """By default in the round step that gives 200 to 500 depths."""
+    max_depth = settings.prior.max_depth
+    decade = 10.0 ** np.floor(np.log10(max_depth / 200))
+    step = settings.output.depth_step or max(s * decade for s in (1, 2, 5) if s * decade <= max_depth / 199.9)
+    if max_depth / step > MAX_GRID_DEPTHS:
+        raise InputError(
+            f"output.depth_step = {step:g} gives over {MAX_GRID_DEPTHS:,} depths; "
+            f"make it at least {max_depth / MAX_GRID_DEPTHS:g}"
+        )
+    return np.round(step * np.arange(int(max_depth / step + 1e-9) + 1), 10)

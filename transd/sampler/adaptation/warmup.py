@@ -1,0 +1,65 @@
+"""The part of warm-up that runs in Python: at fixed iterations it learns from the replicas."""
+
+import numpy as np
+from numpy.random import Generator
+
+from transd.sampler.adaptation.birth_proposal import adapt_births, note_interfaces, uniform_births
+from transd.sampler.adaptation.laplace import LaplaceFitter
+from transd.sampler.adaptation.mixture import Component, Mixture, components_of, mixture_of, prune
+from transd.sampler.tempering import ANNEALING_SHARE, Ladder, Posterior
+
+_MOST_UPDATES = 1500
+_LEAST_SPACING = 50
+_UPDATES_PER_REFIT = 50
+
+
+class Adaptation:
+    """Holds what has been learnt: the birth proposal, and the mixture."""
+
+    def __init__(self, posterior: Posterior, warmup: int) -> None:
+        self._prior = posterior.prior
+        self._fitter = LaplaceFitter(posterior) if posterior.terms.size else None
+        annealed = int(ANNEALING_SHARE * warmup)
+        self.update_iterations = range(
+            warmup, annealed, -max(_LEAST_SPACING, (warmup - annealed) // _MOST_UPDATES)
+        )[::-1]
+        """The iterations before which `update` is to be called."""
+        self.birth_proposal = uniform_births()
+        self.mixture = mixture_of([])
+        self._pending: list[Component] = []
+
+    def update(self, ladder: Ladder, iteration: int, rng: Generator) -> None:
+        earths = ladder.earths[ladder.rungs["replica"]]
+        note_interfaces(self.birth_proposal[0], earths, self._prior[0])
+        left = len(self.update_iterations) - 1 - self.update_iterations.index(iteration)
+        if self._fitter:
+            # Neighbours of good components are tried outright, as the replicas would be slow to meet them.
+            if left % 3 and self.mixture.size.size:
+                start = self._fitter.neighbour(self.mixture, self.birth_proposal[0], rng)
+            else:
+                start = self._fitter.locate(earths[[rng.integers(min(2, earths.size))]])
+            component = self._fitter.climb(*start, noise=earths[0].noise)
+            self._pending += [component] if component else []
+        if left % _UPDATES_PER_REFIT == 0:
+            adapt_births(self.birth_proposal[0])
+            self.mixture, self._pending = mixture_of(prune(components_of(self.mixture) + self._pending)), []
+
+    def state(self) -> dict[str, np.ndarray]:
+        groups = {"mixture": self.mixture._asdict(), "pending": mixture_of(self._pending)._asdict()}
+        state = {
+            f"{group}.{name}": array for group, arrays in groups.items() for name, array in arrays.items()
+        }
+        return state | {
+            f"birth_proposal.{name}": self.birth_proposal[name].copy() for name in ("seen", "cumulative")
+        }
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        """What `state` lacks starts afresh."""
+        if all(f"mixture.{name}" in state for name in Mixture._fields):
+            self.mixture, pending = (
+                Mixture(*(state[f"{group}.{name}"] for name in Mixture._fields))
+                for group in ("mixture", "pending")
+            )
+            self._pending = components_of(pending)
+        for name in ("seen", "cumulative"):
+            self.birth_proposal[name] = state.get(f"birth_proposal.{name}", self.birth_proposal[name])

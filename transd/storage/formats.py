@@ -1,0 +1,81 @@
+"""The version of each kind of stored file, and the migrations that bring an older one up to date.
+
+To change what a file holds, append a migration to its format. That raises its version.
+"""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from transd.errors import InputError
+
+T = TypeVar("T")
+
+
+class Format(NamedTuple):
+    migrations: tuple[Callable[[Any], Any], ...] = ()
+    """The first takes the content of version 1 to that of version 2, and so on."""
+
+    @property
+    def version(self) -> int:
+        return len(self.migrations) + 1
+
+    def upgraded(self, content: T, version: int, path: Path) -> T:
+        if version > self.version:
+            raise InputError(
+                f"{path} has format version {version}, and this transd reads up to {self.version}; "
+                "install a newer one"
+            )
+        for migration in self.migrations[version - 1 :]:
+            content = migration(content)
+        return content
+
+
+def _state_by_name(state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Version 1 had a column per move, in this order, and other names for what warm-up learns."""
+    moves = (
+        "change_vs move_interface change_vpvs birth_or_death split_or_merge pair_birth_or_death relocate "
+        "change_contrast reshape_layer stretch_layer stretch_run stretch_below warp trade_vpvs change_noise "
+        "jump"
+    )
+    parts = {"atlas": "mixture", "new": "pending", "sites": "birth_proposal"}
+    named: dict[str, np.ndarray] = {}
+    for key, values in state.items():
+        part, dot, name = key.partition(".")
+        if key in ("rungs.step", "rungs.proposed", "rungs.accepted"):
+            named |= {
+                f"moves.{move}.{name}": column for move, column in zip(moves.split(), values.T, strict=True)
+            }
+        else:
+            named[parts.get(part, part) + dot + name] = values
+    return named
+
+
+def _files_apart_from_objects(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 hashed some of what came from Python, after reading it and by data set. That is dropped."""
+    dataset = r"(hv|(waveforms|rf)_[PS]|(rayleigh|love)_(phase|group)(_mode\d+)?)(_\d+)?"
+    return {
+        "transd": manifest["transd"],
+        "keys": manifest["keys"] | {"sampler.chains": manifest["chains"]},
+        "files": [entry for entry in manifest["inputs"] if not re.fullmatch(dataset, entry[0])],
+        "objects": None,
+    }
+
+
+RESULT = Format()
+"""`posterior.nc`, and `unfinished.nc`, which is its first part."""
+MANIFEST = Format((_files_apart_from_objects,))
+CHECKPOINT = Format((_state_by_name,))
+CLASSICAL = Format()
+COMPARISON = Format()
+DIGEST = Format()
+SURVEY = Format()
+"""`survey.nc` and `survey.csv`."""
+
+# These are written for others, and never read back.
+SUMMARY = Format()
+PROFILE = Format()
+REPORT = Format()

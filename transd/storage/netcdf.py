@@ -1,0 +1,46 @@
+"""NetCDF files. HDF5 reads and writes them through Python, and so asks for no file lock."""
+
+import io
+from pathlib import Path
+
+import xarray as xr
+
+from transd.errors import InputError
+from transd.storage.atomic import write_whole
+from transd.storage.formats import Format
+
+_READ_WHOLE_BYTES = 2**26
+
+
+class UnreadableError(InputError):
+    """The file is there, but is not whole."""
+
+
+def write_netcdf(content: xr.DataTree | xr.Dataset, path: Path) -> None:
+    image = io.BytesIO()
+    content.to_netcdf(image, engine="h5netcdf")
+    write_whole(path, image.getbuffer())
+
+
+def open_netcdf(path: Path, kind: Format) -> xr.DataTree:
+    """Brought up to the present version. The values of a large file are read when they are used."""
+    try:
+        file = path.open("rb")
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist; `transd run RUN.toml --out DIR` writes a result") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror})") from None
+    try:
+        tree = xr.open_datatree(file, engine="h5netcdf")
+        if path.stat().st_size <= _READ_WHOLE_BYTES:
+            with file, tree:
+                tree.load()
+    except (OSError, ValueError, KeyError, RuntimeError):
+        file.close()
+        raise UnreadableError(
+            f"{path} is damaged or is not NetCDF-4; give the command that made it again"
+        ) from None
+    if "format_version" in tree.attrs:
+        tree = kind.upgraded(tree, int(tree.attrs["format_version"]), path)
+        tree.attrs["format_version"] = kind.version
+    return tree

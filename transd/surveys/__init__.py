@@ -1,0 +1,1 @@
+"""How are many stations inverted, and their results gathered?"""

@@ -1,0 +1,1 @@
+"""What would a station on a given model record?"""
