@@ -1,7 +1,8 @@
 """Simulation-based calibration: do 90 % intervals hold the truth 90 % of the time?
 
 Models are drawn from the prior. Their seismograms are made on a long time axis, with varied sources and
-coloured noise, and then cut. Windows, noise estimates, bins and sampling are the defaults for real data.
+coloured noise, and then cut. Windows, noise estimates and bins are those for real data. The prior is the
+uniform one, and there is neither scattering nor a smooth error to allow for.
 
     python -m benchmarks.calibration [--models 200] [--cases p joint bodin2014] [--figure FILE]
 """
@@ -25,7 +26,12 @@ from transd.sampler.draws import model_in, prior_draws, profiles
 from transd.synthetics.records import make_curve, make_events
 
 CASES = {"p": "P", "joint": "P + S + dispersion", "bodin2014": "P, eq. 10 as published"}
-PRIOR = {"max_depth": 60, "interfaces": [1, 6], "vs_by_depth": [[0, 2.6, 4.0], [60, 3.6, 4.9]]}
+PRIOR = {
+    "preset": "uniform",
+    "max_depth": 60,
+    "interfaces": [1, 6],
+    "vs_by_depth": [[0, 2.6, 4.0], [60, 3.6, 4.9]],
+}
 DEPTHS = np.array([5.0, 15, 25, 35, 50])
 QUANTITIES = [f"Vs at {depth:g} km" for depth in DEPTHS] + ["Vp/Vs"]
 PERIODS = np.geomspace(10, 60, 12)
@@ -39,6 +45,7 @@ def simulate(case: str, number: int, iterations: int) -> tuple[np.ndarray, Probl
         "warmup": iterations // 2,
         "thin": iterations // 1000,
         "seed": number,
+        "temperatures": 4,
     }
     builder = Builder(load_settings({"prior": PRIOR, "sampler": sampler}))
     prior = builder.problem().prior
@@ -51,11 +58,14 @@ def simulate(case: str, number: int, iterations: int) -> tuple[np.ndarray, Probl
             break
     noise = np.exp(rng.uniform(np.log(0.03), np.log(0.2)))
     events = make_events(model, "P", rng.uniform(0.045, 0.078, rng.integers(2, 13)), rng, noise=noise)
-    builder.add(Waveforms(likelihood="bodin2014" if case == "bodin2014" else "marginal"), Selection(events))
+    builder.add(
+        Waveforms(likelihood="bodin2014" if case == "bodin2014" else "marginal", scattering=False),
+        Selection(events),
+    )
     if case == "joint":
         events = make_events(model, "S", rng.uniform(0.095, 0.115, rng.integers(1, 5)), rng, noise=noise)
-        builder.add(Waveforms(phase="S"), Selection(events))
-        builder.add(Dispersion(), Selection([curve]))
+        builder.add(Waveforms(phase="S", scattering=False), Selection(events))
+        builder.add(Dispersion(errors="independent"), Selection([curve]))
     return truth, builder.problem()
 
 

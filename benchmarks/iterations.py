@@ -28,7 +28,9 @@ PERIODS = np.geomspace(10, 100, 20)
 def our_rate(layers: int = 10, frequencies: int = 128, bins: int = 1, joint: bool = False) -> float:
     """The prior holds the number of layers within one of `layers`. Warm-up is not timed."""
     rng, model = np.random.default_rng(0), lithosphere(10)
-    builder = Builder(load_settings({"prior": {"max_depth": 120, "interfaces": [layers - 2, layers]}}))
+    builder = Builder(
+        load_settings({"prior": {"preset": "uniform", "max_depth": 120, "interfaces": [layers - 2, layers]}})
+    )
     slownesses = np.repeat(0.045 + 0.008 * np.arange(bins), 10)
     events = make_events(model, "P", slownesses, rng, noise=0.02, source="boxcar", colour="white")
     # A 128 s window has this many frequencies in the band.
@@ -36,7 +38,7 @@ def our_rate(layers: int = 10, frequencies: int = 128, bins: int = 1, joint: boo
     builder.add(section, Selection(events))
     assert builder.context.datasets[0].size >= 0.95 * frequencies * bins
     if joint:
-        builder.add(Dispersion(), Selection([make_curve(model, PERIODS, rng)]))
+        builder.add(Dispersion(errors="independent"), Selection([make_curve(model, PERIODS, rng)]))
     chain = builder.problem().chain(0, Schedule(seed=1, warmup=30_000, thin=1000, temperatures=1))
     chain.advance(30_000)
     return 20_000 / seconds_per_call(lambda: chain.advance(20_000))[0]

@@ -22,6 +22,13 @@ from benchmarks.timing import print_table
 ROOT = Path(__file__).parents[1]
 RELEASE = "d77e20b"
 ROUNDS = 3
+AS_RELEASED = {
+    "[[waveforms]]": "scattering = false",
+    "[[dispersion]]": 'errors = "independent"',
+    "[prior]": 'preset = "uniform"',
+    "[sampler]": "iterations = 400_000\ntemperatures = 4",
+}
+"""The keys that give the release's defaults."""
 
 
 def checkout(folder: Path) -> Path:
@@ -41,12 +48,16 @@ def seconds_of(*command: object, source: Path = ROOT) -> float:
 
 def draws(scratch: Path) -> None:
     """XA.SA24 as the release ran it by default. The two alternate, and the best round of each counts."""
-    run = scratch / "SA24.toml"
-    run.write_text((ROOT / "runs/XA.SA24.toml").read_text().replace('"../', f'"{ROOT}/'))
+    text = (ROOT / "runs/XA.SA24.toml").read_text().replace('"../', f'"{ROOT}/') + "[prior]\n[sampler]\n"
+    (scratch / f"{RELEASE}.toml").write_text(text)
+    for section, keys in AS_RELEASED.items():
+        text = text.replace(section, f"{section}\n{keys}")
+    (scratch / "This checkout.toml").write_text(text)
     sources = {RELEASE: checkout(scratch / RELEASE), "This checkout": ROOT}
     cpu: dict[str, list[float]] = {name: [] for name in sources}
     for _ in range(ROUNDS):
         for name, source in sources.items():
+            run = scratch / f"{name}.toml"
             seconds_of(*TRANSD, "run", run, "--out", scratch / "out" / name, "--overwrite", source=source)
             cpu[name].append(transd.open_result(scratch / "out" / name).attrs["cpu_seconds"])
     then, now = (transd.open_result(scratch / "out" / name) for name in sources)
@@ -78,7 +89,7 @@ def own(scratch: Path) -> None:
     }
     times: dict[str, list[tuple[float, float]]] = {name: [] for name in programs}
     for number in range(ROUNDS):
-        for name, text in programs.items():
+        for name, text in list(programs.items())[: 2 if number else 3]:  # The slow one runs once.
             (scratch / "program.py").write_text(text)
             out = scratch / f"{name} {number}"
             wall = seconds_of(sys.executable, scratch / "program.py", scratch / "run.toml", out)

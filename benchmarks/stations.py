@@ -83,19 +83,20 @@ def converge(data: Path, folder: Path, phases: str = "P", more: str = "") -> Non
 
 
 def with_s(data: Path, folder: Path) -> None:
-    converge(data, folder, "PS", "[sampler]\niterations = 150_000")
+    converge(data, folder, "PS")
 
 
 def mixing(data: Path, folder: Path) -> None:
-    """Four chains of as many proposals each. The CPU time includes warm-up."""
-    problem = prepare(load_settings(run_file(data, "SA24", folder)))
+    """Under the uniform prior, four chains of as many proposals each. The CPU time includes warm-up."""
+    uniform = '[prior]\npreset = "uniform"\n[sampler]\niterations = 400_000\ntemperatures = 4'
+    problem = prepare(load_settings(run_file(data, "SA24", folder, more=uniform)))
     iterations, rungs = problem.settings.sampler.iterations, problem.schedule.temperatures
     untempered = problem.schedule._replace(temperatures=1)
     problem.chain(0, untempered._replace(warmup=200)).advance(200)  # compiles
     rows, efficiencies = [], []
     for name, schedule, moves in (
         ("Classical moves, untempered", untempered, CLASSICAL),
-        ("Default", problem.schedule, None),
+        ("All moves, four temperatures", problem.schedule, None),
         ("All moves, untempered", untempered, None),
     ):
         length = iterations * rungs // schedule.temperatures

@@ -44,7 +44,11 @@ def solve_warm(search: np.ndarray, model: forward.Model, periods: np.ndarray, br
 
 def disagreement(draws: int) -> dict[tuple[str, str, int], Outcome]:
     rng = np.random.default_rng(0)
-    prior = prepare(load_settings({"prior": {"vpvs_per_layer": True}, "sampler": {"prior_only": True}})).prior
+    prior = prepare(
+        load_settings(
+            {"prior": {"preset": "uniform", "vpvs_per_layer": True}, "sampler": {"prior_only": True}}
+        )
+    ).prior
     models = [model_in(draw) for draw in prior_draws(prior, draws, rng)]
     factors = [np.exp(rng.normal(0, 0.01, model.vs.size)) for model in models]
     twins = [

@@ -31,8 +31,6 @@ file = "rayleigh.txt"
 
 [prior]
 max_depth = 150
-vs = [2.3, 5.0]
-vpvs = [1.6, 1.9]
 ```
 
 From Python, a dictionary with the same keys can stand wherever a run file can; its paths are relative to the

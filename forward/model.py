@@ -111,20 +111,20 @@ def empty_table(layers: int) -> np.ndarray:
     return np.array([[entry.default or 0.0] for entry in PROPERTIES.values()]).repeat(layers, axis=1)
 
 
-def _first_rows(count: int) -> Callable[[np.ndarray, int], tuple]:
+def _first_rows(count: int) -> Callable[[np.ndarray | Layers, int], tuple]:
     """Numba cannot build a tuple in a loop, so each row is added by a kernel of its own."""
     if count == 1:
-        return inlined(lambda table, size: (table[0, :size],))
+        return inlined(lambda table, size: (table[0][:size],))
     above = _first_rows(count - 1)
-    return inlined(lambda table, size: (*above(table, size), table[count - 1, :size]))
+    return inlined(lambda table, size: (*above(table, size), table[count - 1][:size]))
 
 
 _all_rows = _first_rows(len(PROPERTIES))
 
 
 @inlined
-def top_layers(table: np.ndarray, size: int) -> Layers:
-    """Views of the first `size` layers of a table."""
+def top_layers(table: np.ndarray | Layers, size: int) -> Layers:
+    """Views of the first `size` layers of a table, or of other layers."""
     return Layers(*_all_rows(table, size))
 
 

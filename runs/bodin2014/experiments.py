@@ -13,15 +13,15 @@ from transd import figures
 from transd.figures.style import paper, save
 
 HERE = Path(__file__).parent
-PRIOR = {"interfaces": [2, 35], "vs": [2.3, 4.9], "vpvs": 1.7}
+PRIOR = {"preset": "uniform", "interfaces": [2, 35], "vs": [2.3, 4.9], "vpvs": 1.7}
 
 
 def invert(station, prior, **waveforms):
     run = {
-        "waveforms": [{"files": station / "sac_P/*.sac", **waveforms}],
-        "dispersion": [{"file": file} for file in station.glob("rayleigh*")],
+        "waveforms": [{"files": station / "sac_P/*.sac", "scattering": False, **waveforms}],
+        "dispersion": [{"file": file, "errors": "independent"} for file in station.glob("rayleigh*")],
         "prior": PRIOR | prior,
-        "sampler": {"iterations": 200_000},
+        "sampler": {"iterations": 200_000, "temperatures": 4},
         "execution": {"until_converged": True, "rhat": 1.05, "ess": 100, "max_iterations": 700_000},
     }
     result = transd.run(run, station / "result")

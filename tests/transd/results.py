@@ -44,8 +44,8 @@ def joint_folder():
 @cache
 def _skeleton():
     run = {
-        "dispersion": [{"table": np.array([[10, 3.3], [20, 3.5], [40, 3.9]])}],
-        "prior": {"max_depth": 60},
+        "dispersion": [{"table": np.array([[10, 3.3], [20, 3.5], [40, 3.9]]), "errors": "independent"}],
+        "prior": {"preset": "uniform", "max_depth": 60},
         "sampler": {"iterations": 500, "warmup": 100, "thin": 1, "temperatures": 1},
         "output": {"depth_step": 5},
     }
@@ -62,9 +62,13 @@ def invented(**variables):
         "crust_vpvs": (1.75, 0.02),
     }
     normals |= {"vs": (3.8, 0.1), "rayleigh_phase_noise": (0.02, 0.002), "n_interfaces": (8.5, 1.5)}
+    normals |= {"vpvs": (1.75, 0.02), "basement_depth": (1, 0.1)}
     for name, (mean, sd) in normals.items():
         values = result["posterior"][name].values
         values[...] = rng.normal(mean, sd, values.shape)
         if name in variables:
             variables[name](values, rng)
+    for name, data in result["observed_data"].data_vars.items():
+        replicates = result["posterior_predictive"][name].values
+        replicates[...] = rng.normal(data.values, 0.02, replicates.shape)
     return result

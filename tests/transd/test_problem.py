@@ -24,14 +24,21 @@ def table_of(model, periods, **kind):
 
 
 def drawn(**prior):
-    problem = prepare(load_settings({"prior": prior, "sampler": {"prior_only": True}}))
+    problem = prepare(
+        load_settings({"prior": {"preset": "uniform"} | prior, "sampler": {"prior_only": True}})
+    )
     return [model_in(draw) for draw in prior_draws(problem.prior, 50, np.random.default_rng(0))]
 
 
 def test_an_hv_constraint_narrows_crustal_vp_and_still_covers_it():
     def interval(**hv):
         builder = Builder(
-            load_settings({"prior": {"max_depth": 60, "interfaces": [1, 5], "density": "birch"}, **hv})
+            load_settings(
+                {
+                    "prior": {"preset": "uniform", "max_depth": 60, "interfaces": [1, 5], "density": "birch"},
+                    **hv,
+                }
+            )
         )
         if section := builder.context.settings.hv:
             builder.add(section, section.read(builder.context))
@@ -110,7 +117,7 @@ def test_crust_and_mantle_have_their_own_vpvs():
     ("run", "message"),
     [
         ({}, "names no data"),
-        ({"prior": {"min_thickness": 10}}, "min_thickness"),
+        ({"prior": {"min_thickness": 10, "interfaces": [1, 35]}}, "min_thickness"),
         ({"prior": {"vs": [2300, 5000]}}, "m/s"),
         ({"prior": {"interfaces": [1, 1000]}}, "200"),
         ({"prior": {"vs": [3, 4], "vs_by_depth": [[0, 3, 4]]}}, "only one"),

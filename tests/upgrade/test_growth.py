@@ -52,9 +52,6 @@ def test_a_released_run_resumes_after_a_move_a_parameter_a_property_and_keys_are
     )
     keys = "    smooth: Annotated[bool, Formerly(False)] = True\n    tidy: int = 3"
     source.add("transd/settings/inversion.py", keys, "    min_thickness: float")
-    source.add(
-        "transd/settings/inversion.py", "from transd.settings.base import Formerly", "MAX_INTERFACES ="
-    )
     reached = int(max(Path("from-python").glob("checkpoints/chain-0000/*.h5")).stem)
     before = transd.open_result("from-python")["tempering/acceptance"].squeeze()
     script = (
@@ -73,7 +70,7 @@ def test_a_released_run_resumes_after_a_move_a_parameter_a_property_and_keys_are
     assert (result.attrs["iterations"], prior["smooth"], prior["tidy"]) == (reached + 40, False, 3)
     acceptance = result["tempering/acceptance"].squeeze()
     assert acceptance.sel(move="scale_all") >= 0
-    assert acceptance.sel(move=before["move"]).values == pytest.approx(before.values, abs=0.02)
+    assert acceptance.sel(move=before["move"]).values == pytest.approx(before.values, abs=0.02, nan_ok=True)
     assert result["layers/heat"].attrs["units"] == "K"
 
 

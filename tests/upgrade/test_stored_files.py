@@ -57,8 +57,10 @@ def test_an_interrupted_run_finishes_with_the_draws_that_it_had(stored):
     assert np.isfinite(result["posterior_predictive/waveforms_P"]).all()
 
 
-def test_a_run_on_the_release_s_defaults_goes_on_from_its_warm_up(stored):
+def test_a_run_on_the_release_s_defaults_goes_on_under_them_from_its_warm_up(stored, caplog):
+    caplog.set_level("INFO")
     result = transd.run("defaults.toml", "warming-up", processes=1)
+    assert 'prior.preset = "uniform"' in caplog.text and "sampler.temperatures = 4" in caplog.text
     settings = json.loads(result.attrs["settings"])
     assert (result.attrs["iterations"], result.attrs["warmup"], result.attrs["temperatures"]) == (
         400_000,

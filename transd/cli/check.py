@@ -34,6 +34,7 @@ def check(run: Path, out: Path | None) -> None:
 def _lines(checked: "xr.DataTree") -> Iterator[str]:
     from transd.datatypes import KINDS
     from transd.posterior.events import event_table
+    from transd.settings.inversion import Prior
 
     if checked.attrs["station"]:
         yield f"Station {checked.attrs['station']}\n"
@@ -47,14 +48,15 @@ def _lines(checked: "xr.DataTree") -> Iterator[str]:
             yield f"  P polarisation puts the sensor {angle:+.0f} ± {error:.0f}° from its stated orientation."
         yield ""
     settings = json.loads(checked.attrs["settings"])
-    prior, sampler = settings["prior"], settings["sampler"]
-    vs = "by depth" if prior["vs_by_depth"] or prior["reference"] else f"{_span(prior['vs'])} km/s"
+    prior, sampler = Prior(**settings["prior"]), settings["sampler"]
+    vs = "by depth" if prior.vs_by_depth or prior.reference else f"{_span(prior.vs_range)} km/s"
     yield (
-        f"Prior: {_span(prior['interfaces'])} interfaces above {prior['max_depth']:g} km, "
-        f"Vs {vs}, Vp/Vs {_span(prior['vpvs'])}"
+        f"Prior: {_span(prior.interface_range)} interfaces above {prior.max_depth:g} km, "
+        f"Vs {'as in the Earth' if prior.is_earth_like else vs}, "
+        f"Vp/Vs {'as in rocks' if prior.is_rock_like else _span(prior.vpvs_range)}"
     )
     yield f"Sampler: {sampler['chains']} × {sampler['iterations']:,} iterations"
 
 
-def _span(bounds: float | list[float]) -> str:
-    return "{:g} to {:g}".format(*bounds) if isinstance(bounds, list) else f"{bounds:g}"
+def _span(bounds: float | tuple[float, float]) -> str:
+    return "{:g} to {:g}".format(*bounds) if isinstance(bounds, tuple) else f"{bounds:g}"

@@ -32,8 +32,8 @@ _OPTIONAL = """\
 # Every other key has a default. Those most often changed:
 # [prior]
 # max_depth = 150      # km
-# vs = [2.3, 5.0]      # km/s; lower the first number where there is sediment
-# vpvs = [1.6, 1.9]    # a range is sampled, a single number is fixed
+# [sampler]
+# chains = 4           # one per core, if there are more
 """
 
 

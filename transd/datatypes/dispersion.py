@@ -1,14 +1,20 @@
-"""Surface-wave velocities, with independent Gaussian errors whose size is sampled.
+"""Surface-wave velocities, with Gaussian errors whose size and correlation are sampled.
 
-Stated errors are trusted within a factor of 2, and a sampled floor is added to them.
+The errors have an independent part and one that is smooth in period, as tomography leaves it:
+
+    C = scale² diag(error²) + floor² K,        K = (1 + d) exp(−d),    d = √3 |Δ ln T| / ℓ
+
+The eigenvectors that the two matrices share turn the residuals into independent ones, whatever the scale and
+the floor. With `errors = "independent"`, K is the identity.
 """
 
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 import forward
 from forward.compiled.lanes import Record, record_type
@@ -20,8 +26,9 @@ from transd import inputs
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
 from transd.likelihood.dataset import EXCLUDED, MAX_LAYERS, Dataset, Noise, Observed, term_type_with
+from transd.likelihood.geometry import Reach
 from transd.records import Curve, Selection
-from transd.settings.base import PositiveRange
+from transd.settings.base import Formerly, PositiveRange
 from transd.settings.sources import DispersionSource
 
 if TYPE_CHECKING:
@@ -34,9 +41,15 @@ logger = logging.getLogger(__name__)
 TOLERANCE = 2e-5
 _NOISE_RANGE = np.array([0.0015, 0.15])
 """Relative to the velocity. No curve is taken to describe the ground under one station any better."""
+_SMOOTH_RANGE = np.array([0.002, 0.05])
+"""Likewise, of the smooth part. A model can absorb that, so its size rests on the other data."""
+_CORRELATION_LENGTH = 0.7
+"""ℓ: an octave, about the width of a sensitivity kernel."""
 _MOST_PERIODS = 32
 _UNIFORM_MANTLE = 150.0
 """Waves that sense no deeper than this, in km, can take the mantle for a half-space."""
+_REFERENCE_MANTLE, _DEEP_VS = 450.0, 6.3
+"""The same with the reference mantle, and the Vs of its half-space."""
 
 
 class Dispersion(DispersionSource, DataSection):
@@ -45,7 +58,9 @@ class Dispersion(DispersionSource, DataSection):
     spherical: bool = True
     """Whether the velocities were measured on a spherical Earth."""
     periods: PositiveRange | None = None
-    """Periods to fit, s. By default all but those that mostly sense the mantle below `max_depth`."""
+    """Periods to fit, s. By default all but those that mostly sense what the prior does not describe."""
+    errors: Annotated[Literal["correlated", "independent"], Formerly("independent")] = "correlated"
+    """Whether the errors have a part that is smooth in period, beside the independent one."""
 
     def read(self, context: Context) -> Selection[Curve]:
         return inputs.read_curves(self)
@@ -54,10 +69,11 @@ class Dispersion(DispersionSource, DataSection):
         for curve in records.used:
             overtone = f"_mode{curve.mode}" if curve.mode else ""
             name = context.unique(f"{curve.wave}_{curve.velocity}{overtone}")
-            dataset = prepare_dispersion(name, curve, self, context.reach.depth)
-            if dataset.observed.values.max() > 1.03 * context.fastest_vs:
+            dataset = prepare_dispersion(name, curve, self, context.reach)
+            fastest = _DEEP_VS if context.reach.has_mantle_below else context.fastest_vs
+            if dataset.observed.values.max() > 1.03 * fastest:
                 raise InputError(
-                    f"{curve.name}: no model with Vs up to {context.fastest_vs:g} km/s has a surface wave as "
+                    f"{curve.name}: no model with Vs up to {fastest:g} km/s has a surface wave as "
                     f"fast as {dataset.observed.values.max():g} km/s; widen prior.vs, or narrow `periods`"
                 )
             yield dataset
@@ -73,8 +89,15 @@ class DispersionCurve(Dataset):
         group=np.bool_,
         mode=np.int64,
         spherical=np.bool_,
+        correlated=np.bool_,
+        decorrelation=(np.float64, (_MOST_PERIODS, _MOST_PERIODS)),
+        log_determinant=np.float64,
     )
     work_type = record_type(search=SEARCH, flattened=(np.float64, (len(PROPERTIES), MAX_LAYERS)))
+
+    error: np.ndarray
+    correlation: np.ndarray
+    """K."""
 
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
@@ -87,22 +110,43 @@ class DispersionCurve(Dataset):
         solve_curve(
             search, layers, term.period[: term.count], Branch(term.love, term.group, term.mode), TOLERANCE
         )
+        residual = search.speed
         for k in range(term.count):
-            residual = search.speed[k] - term.speed[k]
-            fit.guess[k], fit.power[k] = search.velocity[k], residual**2
-            if np.isnan(residual):
-                fit.power[k] = 0
+            fit.guess[k], residual[k] = search.velocity[k], search.speed[k] - term.speed[k]
+            if np.isnan(residual[k]):
+                residual[k] = 0
                 offset += EXCLUDED
-        return offset
+        for k in range(term.count):
+            independent = 0.0 if term.correlated else residual[k]
+            for j in range(term.count if term.correlated else 0):
+                independent += term.decorrelation[k, j] * residual[j]
+            fit.power[k] = independent**2
+        return offset + term.log_determinant
 
     def replicate(
         self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
     ) -> np.ndarray:
+        speed = self._predicted(model)
+        return (
+            speed + self._factor(scale, floor) @ rng.standard_normal(speed.size) if scale or floor else speed
+        )
+
+    def pointwise(self, model: forward.Model, scale: float, floor: float) -> np.ndarray | None:
+        """Of each period, given the shorter ones."""
+        if not self.terms[0]["correlated"]:
+            return None
+        residual, factor = self._predicted(model) - self.observed.values, self._factor(scale, floor)
+        whitened = solve_triangular(factor, np.nan_to_num(residual), lower=True, check_finite=False)
+        return EXCLUDED * np.isnan(residual) - whitened**2 / 2 - np.log(factor.diagonal())
+
+    def _predicted(self, model: forward.Model) -> np.ndarray:
         term, kind = self.terms[0], self.attributes
-        speed = forward.dispersion(
+        return forward.dispersion(
             model, term["period"], kind["wave"], kind["velocity"], term["mode"], term["spherical"]
         )
-        return rng.normal(speed, np.sqrt(scale**2 * term["variance"] + floor**2))
+
+    def _factor(self, scale: float, floor: float) -> np.ndarray:
+        return np.linalg.cholesky(np.diag((scale * self.error) ** 2) + floor**2 * self.correlation)
 
     @staticmethod
     def draw(panel: "FitPanel") -> None:
@@ -114,37 +158,65 @@ class DispersionCurve(Dataset):
         return f"{period.size} periods, {period.min():.3g} to {period.max():.3g} s"
 
 
-def prepare_dispersion(name: str, curve: Curve, section: Dispersion, max_depth: float) -> DispersionCurve:
-    curve = _within_reach(curve, section, max_depth)
+def prepare_dispersion(name: str, curve: Curve, section: Dispersion, reach: Reach) -> DispersionCurve:
+    curve = _within_reach(curve, section, reach)
     least, most = _NOISE_RANGE * np.mean(curve.speed)
-    if curve.error is None:
-        scale, floor = Noise(f"{name}_noise", least, most, "km/s"), None
-    else:
-        scale, floor = Noise(f"{name}_noise", 0.5, 2), Noise(f"{name}_floor", least, most, "km/s")
+    has_errors, correlated = curve.error is not None, section.errors == "correlated"
+    smooth = _SMOOTH_RANGE * np.mean(curve.speed)
     curve = _thinned(curve, least)
     assert curve.error is not None
+    error, correlation = curve.error, np.eye(curve.period.size)
     term = {
-        "variance": curve.error**2,
+        "variance": error**2,
         "period": curve.period,
         "speed": curve.speed,
         "love": curve.wave == "love",
         "group": curve.velocity == "group",
         "mode": curve.mode,
         "spherical": section.spherical,
+        "correlated": correlated,
     }
+    scale = Noise(f"{name}_noise", 0.5, 2) if has_errors else Noise(f"{name}_noise", least, most, "km/s")
+    floor = Noise(f"{name}_floor", least, most, "km/s") if has_errors else None
+    if correlated:
+        if has_errors:
+            # The smooth part cannot stand in for errors that are stated too small, so the scale must.
+            error = np.hypot(error, least)
+            scale = scale._replace(high=max(2, most / np.median(error)))
+            smooth[0] = np.clip(np.median(error) / 2, smooth[0], smooth[1] / 5)
+        floor = Noise(f"{name}_floor", smooth[0], smooth[1], "km/s")
+        correlation = _correlation(curve.period)
+        term |= _decorrelated(error, correlation)
     overtone = f", overtone {curve.mode}" if curve.mode else ""
     return DispersionCurve(
         name=name,
         label=f"{curve.wave.title()} {curve.velocity} velocity{overtone}",
         terms=[term],
         observed=Observed(("period",), curve.speed, "km/s", {"period": ("period", curve.period, "s")}),
+        error=error,
+        correlation=correlation,
         scale=scale,
         floor=floor,
         attributes={"wave": curve.wave, "velocity": curve.velocity, "mode": curve.mode},
     )
 
 
-def _within_reach(curve: Curve, section: Dispersion, max_depth: float) -> Curve:
+def _correlation(period: np.ndarray) -> np.ndarray:
+    """Matérn's, of order 3/2."""
+    distance = np.sqrt(3) * abs(np.log(period / period[:, None])) / _CORRELATION_LENGTH
+    return (1 + distance) * np.exp(-distance) + 1e-6 * np.eye(period.size)
+
+
+def _decorrelated(error: np.ndarray, correlation: np.ndarray) -> dict[str, np.ndarray | float]:
+    """A matrix W with W K Wᵀ = 1 and a diagonal W diag(error²) Wᵀ, which is the new variance."""
+    values, vectors = np.linalg.eigh(correlation / np.outer(error, error))
+    matrix = np.zeros((_MOST_PERIODS, error.size))
+    matrix[: error.size] = (vectors / np.sqrt(values)).T / error
+    log_determinant = -np.sum(np.log(values) / 2 + np.log(error))
+    return {"variance": 1 / values, "decorrelation": matrix, "log_determinant": log_determinant}
+
+
+def _within_reach(curve: Curve, section: Dispersion, reach: Reach) -> Curve:
     """A wave senses about a third of its wavelength down.
 
     The real mantle speeds up below 200 km, which a half-space cannot do, so waves that sense it there would
@@ -153,11 +225,12 @@ def _within_reach(curve: Curve, section: Dispersion, max_depth: float) -> Curve:
     if section.periods:
         keep = (section.periods[0] <= curve.period) & (curve.period <= section.periods[1])
     else:
-        keep = curve.period * curve.speed / 3 <= max(max_depth, _UNIFORM_MANTLE)
+        deepest = max(reach.depth, _REFERENCE_MANTLE if reach.has_mantle_below else _UNIFORM_MANTLE)
+        keep = curve.period * curve.speed / 3 <= deepest
         if keep.any() and not keep.all():
             logger.info(
                 f"{curve.name}: left out the periods from {curve.period[~keep].min():g} s up, which sense "
-                f"far below max_depth = {max_depth:g} km. To use them, raise it or set `periods`."
+                f"below {deepest:g} km. To use them, raise max_depth or set `periods`."
             )
     if not keep.any():
         raise InputError(

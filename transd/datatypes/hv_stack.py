@@ -15,7 +15,7 @@ import forward
 from forward.compiled.lanes import Record
 from forward.model import Layers
 from transd.datatypes.section import Context, DataSection
-from transd.likelihood.crust import MohoRule, average_crust, crust_of
+from transd.likelihood.crust import MohoRule, average_crust, crust_of, rule_in
 from transd.likelihood.dataset import Dataset, Observed, term_type_with
 from transd.records import Selection
 from transd.settings.methods import HV
@@ -47,12 +47,14 @@ class HVStack(HV, DataSection):
 class CrustConstraint(Dataset):
     kind = "hv"
     term_type = term_type_with(
-        log_crust=(np.float64, 3), whitening=(np.float64, (3, 3)), moho_rule=(np.float64, 3)
+        log_crust=(np.float64, 3),
+        whitening=(np.float64, (3, 3)),
+        moho_rule=(np.float64, len(MohoRule._fields)),
     )
 
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
-        crust = average_crust(layers, MohoRule(term.moho_rule[0], term.moho_rule[1], term.moho_rule[2]))
+        crust = average_crust(layers, rule_in(term.moho_rule))
         thickness = log(max(crust.thickness, 1e-6)) - term.log_crust[0]
         vp, vs = log(crust.vp) - term.log_crust[1], log(crust.vs) - term.log_crust[2]
         for k in range(3):

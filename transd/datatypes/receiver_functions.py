@@ -13,7 +13,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
@@ -26,13 +26,15 @@ from forward.model import Layers
 from transd import inputs
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
+from transd.likelihood import scattering
 from transd.likelihood.dataset import TERM_LANES, VECTOR, Dataset, Noise, Observed, term_type_with
 from transd.likelihood.geometry import (
     Reach,
-    concentration,
     conversion_span,
     default_bin_width,
     describe_bins,
+    layers_above,
+    model_above,
     slowness_bins,
 )
 from transd.likelihood.passband import (
@@ -45,7 +47,7 @@ from transd.likelihood.passband import (
     whitened_basis,
 )
 from transd.records import ReceiverFunction, Selection
-from transd.settings.base import Positive, PositiveRange
+from transd.settings.base import Formerly, Positive, PositiveRange
 from transd.settings.sources import FitWindow, ReceiverFunctionSource
 
 if TYPE_CHECKING:
@@ -70,6 +72,9 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
     """Highest frequency to fit, Hz. The filter of the traces may set a lower limit."""
     bin_width: Positive | None = None
     """Greatest spread of slowness in one stack, s/km. By default it follows from `max_depth`."""
+    scattering: Annotated[bool, Formerly(False)] = True
+    """Lower the weight of the data for scattered waves that the slowness bins share, and for their coda
+    where no transverse component shows it."""
 
     def read(self, context: Context) -> Selection[ReceiverFunction]:
         return context.unclaimed(inputs.read_receiver_functions(self))
@@ -101,6 +106,7 @@ class ReceiverFunctionStacks(Dataset):
     term_type = term_type_with(
         slowness=np.float64,
         incident_s=np.bool_,
+        seen_depth=np.float64,
         frequency=(np.float32, TERM_LANES),
         frequencies=np.int64,
         rotation=(np.float32, (2, 2)),
@@ -133,7 +139,7 @@ class ReceiverFunctionStacks(Dataset):
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         waves, predicted, lanes = work.waves, fit.power, term.lanes
         set_frequencies(waves, term.frequency, term.frequencies)
-        polarise(waves, layers, term.slowness, term.incident_s, 0.0)
+        polarise(waves, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, 0.0)
         _divide(waves, term.rotation)
         for i in range(lanes):
             predicted[i] = 0
@@ -159,7 +165,7 @@ class ReceiverFunctionStacks(Dataset):
         self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
     ) -> np.ndarray:
         """What is left free is taken from the observed stack."""
-        traces = []
+        traces, model = [], model_above(model, self.terms[0]["seen_depth"])
         for stack, term in zip(self.stacks, self.terms, strict=True):
             ratio = spectral_ratio(model, stack.slowness, self.frequency, self.attributes["phase"])
             one = np.ones_like(ratio)
@@ -217,7 +223,15 @@ def prepare_receiver_functions(
     )
 
     width = section.bin_width or default_bin_width(reach, first.phase, passband.highest)
-    stacks = [_stack(members, times, passband) for members in slowness_bins(traces, width)]
+    bins = slowness_bins(traces, width)
+    stacks = [_stack(members, times, passband) for members in bins]
+    concentration, redundancy = scattering.concentration(times, np.sum(samples**2, axis=0)), 1.0
+    if section.scattering:
+        concentration = concentration if samples.any() else scattering.typical_concentration(times)
+        for errors in _coherent_errors(bins, times, passband, colouring @ basis):
+            power = np.sum([np.sum(rows**2, axis=0) / (np.sum(rows**2) or 1) for rows in errors], axis=0)
+            concentration = max(concentration, scattering.concentration(times, power))
+            redundancy = max(redundancy, scattering.redundancy(times, errors))
     # On this scale the data have unit power, so one prior on the noise serves traces of any amplitude.
     size = np.sqrt(np.mean([(basis @ stack.trace) ** 2 for stack in stacks]))
     whitening = basis / size
@@ -228,6 +242,7 @@ def prepare_receiver_functions(
             "variance": np.full(len(basis), (scatter or 1) / stack.events),
             "slowness": stack.slowness,
             "incident_s": first.phase == "S",
+            "seen_depth": reach.seen_depth,
             "frequency": frequency,
             "frequencies": frequency.size,
             "rotation": stack.rotation,
@@ -246,10 +261,17 @@ def prepare_receiver_functions(
         label=f"{'Ps' if first.phase == 'P' else 'Sp'} receiver functions",
         terms=terms,
         observed=Observed(("slowness", "time"), np.array([stack.trace for stack in stacks]), "1", coords),
-        independence=1 / concentration(times, np.sum(samples**2, axis=0)),
+        independence=1 / (concentration * redundancy),
         scale=Noise(f"{name}_noise", *((0.5, 2) if scatter else (0.01, 5))),
         floor=Noise(f"{name}_floor", 0.005, 2) if scatter else None,
-        attributes={"phase": first.phase, "start": times[0], "end": times[-1], "bin_width": width},
+        attributes={
+            "phase": first.phase,
+            "start": times[0],
+            "end": times[-1],
+            "bin_width": width,
+            "concentration": concentration,
+            "redundancy": redundancy,
+        },
         stacks=stacks,
         frequency=frequency,
         synthesis=synthesis,
@@ -285,6 +307,20 @@ def _window(
     alive = max(trace.times[abs(trace.data) >= 1e-5 * abs(trace.data).max()][-1] for trace in traces)
     end = min(end, max(alive, 30), *(trace.times[-1] for trace in traces))
     return start, end, max(1.3 * (last - first), 1.3 * (end - start), 100)
+
+
+def _coherent_errors(
+    bins: list[list[ReceiverFunction]], times: np.ndarray, passband: Passband, fitted: np.ndarray
+) -> list[list[np.ndarray]]:
+    """What stacking has not removed, bin by bin: as sectors of back azimuth show it, and as T does."""
+    sectors, transverse = [], []
+    for traces in bins:
+        radial = np.array([fitted @ resample(trace, trace.data, times, passband) for trace in traces])
+        back_azimuths = np.array([trace.back_azimuth for trace in traces])
+        sectors.append(scattering.by_sector(radial - radial.mean(axis=0), back_azimuths))
+        if rows := [resample(t, t.transverse, times, passband) for t in traces if t.transverse is not None]:
+            transverse.append(np.mean(rows, axis=0, keepdims=True) @ fitted.T)
+    return [errors for errors in (sectors, transverse) if errors]
 
 
 def _stack(traces: list[ReceiverFunction], times: np.ndarray, passband: Passband) -> Stack:

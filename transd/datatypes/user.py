@@ -4,6 +4,7 @@ import ctypes
 import re
 import traceback
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from math import log
@@ -115,7 +116,7 @@ class UserData(Dataset):
         if is_jitted(self.function) and (compiled := _compiled(self.function)):
             work.function = compiled.address
             return compiled
-        predict = _predictor(self.function, lambda table, size: Layers(*table[:, :size]))
+        predict = _predictor(self.function, lambda table, size: Layers(*table[:, :size]), _as_vector)
         callback = CALLBACK(lambda _: predict(work))
         work.function = ctypes.cast(callback, ctypes.c_void_p).value
         return callback
@@ -179,20 +180,24 @@ class UserData(Dataset):
         return f"{observed.size} observations, {observed.values.min():.3g} to {observed.values.max():.3g}"
 
 
+def _as_vector(values: Any) -> np.ndarray:
+    return np.asarray(values).ravel()
+
+
 def _predictor(
-    function: Forward, layers_of: Callable[[np.ndarray, int], Layers]
+    function: Forward, layers_of: Callable[..., Layers], vector: Callable[..., Any]
 ) -> Callable[[Record], float]:
     """It fills `work.predicted`, and returns how many values there were, or −1 after an error."""
 
     def predict(work: Record) -> float:
         layers = layers_of(work.table, work.layers)
         try:
-            values = np.asarray(function(layers.thickness, layers.vp, layers.vs, layers.density)).ravel()
-            for k in range(min(values.size, work.observations)):
+            values = vector(function(layers.thickness, layers.vp, layers.vs, layers.density))
+            for k in range(min(len(values), work.observations)):
                 work.predicted[k] = values[k] + 0.0
         except Exception:
             return -1.0
-        return values.size
+        return len(values)
 
     return predict
 
@@ -200,10 +205,14 @@ def _predictor(
 @cache
 def _compiled(function: Forward) -> Any:
     """None where Numba cannot compile the call. Calling it from Python then works, or shows why not."""
-    try:
-        return numba.cfunc(numba.float64(numba.from_dtype(_WORK)))(_predictor(function, top_layers))
-    except numba.NumbaError:
-        return None
+    signature = numba.float64(numba.from_dtype(_WORK))
+    # Most functions return a vector, and converting one takes longer to compile than all the rest.
+    for vector in (lambda values: values, _as_vector):
+        with suppress(numba.NumbaError):
+            return numba.cfunc(signature)(
+                _predictor(function, top_layers, numba.njit(inline="always")(vector))
+            )
+    return None
 
 
 def prepare_data(data: Data) -> UserData:

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import log
-from typing import TYPE_CHECKING, Any, Literal
+from math import inf, log
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 
@@ -23,15 +23,21 @@ from transd.likelihood.cross_convolution import (
     DISPLAY_TIMES,
     Bin,
     Correlogram,
-    coda_concentration,
+    coda_weight,
     reduce_bin,
     sum_bin,
 )
 from transd.likelihood.dataset import TERM_LANES, VECTOR, Dataset, Noise, Observed, term_type_with
-from transd.likelihood.geometry import default_bin_width, describe_bins, slowness_bins
+from transd.likelihood.geometry import (
+    default_bin_width,
+    describe_bins,
+    layers_above,
+    model_above,
+    slowness_bins,
+)
 from transd.likelihood.windows import Window, choose_window, shortfall, taper_independence
 from transd.records import Event, Phase, Selection
-from transd.settings.base import Positive, PositiveRange
+from transd.settings.base import Formerly, Positive, PositiveRange
 from transd.settings.sources import FitWindow, WaveformSource
 
 if TYPE_CHECKING:
@@ -53,6 +59,9 @@ class Waveforms(WaveformSource, DataSection):
     """Greatest spread of slowness in one bin, s/km. By default it follows from `max_depth` and `band`."""
     likelihood: Literal["marginal", "bodin2014"] = "marginal"
     """The choice "bodin2014" sums the events and uses that paper's eq. 10, whose intervals are off."""
+    scattering: Annotated[bool, Formerly(False)] = True
+    """Lower the weight of the data for scattered waves that the slowness bins share, and for their coda
+    where no transverse component shows it."""
 
     def read(self, context: Context) -> Selection[Event]:
         return context.unclaimed(inputs.read_events(self))
@@ -71,8 +80,10 @@ class Waveforms(WaveformSource, DataSection):
         ]
         used = context.account(name, records, reasons)
         width = self.bin_width or default_bin_width(reach, self.phase, self.band[1])
-        prepare = prepare_waveforms if self.likelihood == "marginal" else prepare_summed_waveforms
-        yield prepare(name, used, window, self.band, width)
+        if self.likelihood == "marginal":
+            yield prepare_waveforms(name, used, window, self.band, width, reach.seen_depth, self.scattering)
+        else:
+            yield prepare_summed_waveforms(name, used, window, self.band, width, reach.seen_depth)
 
 
 @dataclass(kw_only=True)
@@ -83,6 +94,7 @@ class WaveformBins(Dataset):
         slowness=np.float64,
         incident_s=np.bool_,
         damping=np.float64,
+        seen_depth=np.float64,
         frequency=(np.float32, TERM_LANES),
         vertical=(np.float32, (2, TERM_LANES)),
         radial=(np.float32, (2, TERM_LANES)),
@@ -96,7 +108,7 @@ class WaveformBins(Dataset):
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         set_frequencies(work, term.frequency, term.lanes)
-        polarise(work, layers, term.slowness, term.incident_s, term.damping)
+        polarise(work, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, term.damping)
         for k in range(term.lanes):
             v = work.vertical[0, k], work.vertical[1, k]
             h = work.radial[0, k], work.radial[1, k]
@@ -108,7 +120,7 @@ class WaveformBins(Dataset):
     def replicate(
         self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
     ) -> np.ndarray:
-        traces = []
+        traces, model = [], model_above(model, self.terms[0]["seen_depth"])
         for bin_, correlogram in zip(self.bins, self._correlograms, strict=True):
             ratio = spectral_ratio(model, bin_.slowness, bin_.frequency, self.phase, self.window.damping)
             v, h = (1, ratio) if self.phase == "P" else (ratio, 1)
@@ -149,6 +161,7 @@ class SummedWaveforms(WaveformBins):
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         set_frequencies(work, term.frequency, term.lanes)
+        layers = layers_above(layers, term.seen_depth)
         half_space = descend(work, layers, term.slowness)
         speed = layers.vs[-1] if term.incident_s else layers.vp[-1]
         energy = 0.0
@@ -171,7 +184,13 @@ def cross_power(term: Record, k: int, v: tuple[float, float], h: tuple[float, fl
 
 
 def prepare_waveforms(
-    name: str, events: Sequence[Event], window: Window, band: tuple[float, float], bin_width: float
+    name: str,
+    events: Sequence[Event],
+    window: Window,
+    band: tuple[float, float],
+    bin_width: float,
+    seen_depth: float = inf,
+    scattering: bool = True,
 ) -> WaveformBins:
     reduced = (reduce_bin(members, window, band) for members in slowness_bins(events, bin_width))
     bins = [bin_ for bin_ in reduced if bin_.frequency.size]
@@ -181,16 +200,23 @@ def prepare_waveforms(
             "check the onsets and `band` with `transd check`"
         )
     phase = events[0].phase
-    independence = min(taper_independence(events, window), 1 / coda_concentration(bins, window))
+    concentration, redundancy = coda_weight(bins, window, phase, scattering)
+    independence = min(taper_independence(events, window), 1 / concentration) / redundancy
     return WaveformBins(
         name=name,
         label=f"{phase} waveforms",
-        terms=[term for bin_ in bins for term in terms_of(bin_, phase, window)],
+        terms=[term for bin_ in bins for term in terms_of(bin_, phase, window, seen_depth)],
         observed=observed_of(bins, phase),
         independence=independence,
         scale=Noise(f"{name}_noise", 0.3, 10),
         floor=Noise(f"{name}_floor", 0.001, 1),
-        attributes={"phase": phase, **window._asdict(), "bin_width": bin_width},
+        attributes={
+            "phase": phase,
+            **window._asdict(),
+            "bin_width": bin_width,
+            "concentration": concentration,
+            "redundancy": redundancy,
+        },
         phase=phase,
         window=window,
         bins=bins,
@@ -198,11 +224,16 @@ def prepare_waveforms(
 
 
 def prepare_summed_waveforms(
-    name: str, events: Sequence[Event], window: Window, band: tuple[float, float], bin_width: float
+    name: str,
+    events: Sequence[Event],
+    window: Window,
+    band: tuple[float, float],
+    bin_width: float,
+    seen_depth: float = inf,
 ) -> SummedWaveforms:
     window, phase = window._replace(damping=0.0), events[0].phase
     bins = [sum_bin(members, window, band) for members in slowness_bins(events, bin_width)]
-    terms = [term for bin_ in bins for term in terms_of(bin_, phase, window)]
+    terms = [term for bin_ in bins for term in terms_of(bin_, phase, window, seen_depth)]
     return SummedWaveforms(
         name=name,
         label=f"{phase} waveforms, summed",
@@ -216,7 +247,7 @@ def prepare_summed_waveforms(
     )
 
 
-def terms_of(bin_: Bin, phase: Phase, window: Window) -> list[dict[str, Any]]:
+def terms_of(bin_: Bin, phase: Phase, window: Window, seen_depth: float) -> list[dict[str, Any]]:
     """One term, or several that each span the whole band where the frequencies are too many for one."""
     pieces = -(-bin_.frequency.size // (TERM_LANES - VECTOR))
     terms = []
@@ -229,6 +260,7 @@ def terms_of(bin_: Bin, phase: Phase, window: Window) -> list[dict[str, Any]]:
                 "slowness": bin_.slowness,
                 "incident_s": phase == "S",
                 "damping": window.damping,
+                "seen_depth": seen_depth,
                 "frequency": bin_.frequency[part],
                 "vertical": np.array([vertical.real, vertical.imag]),
                 "radial": np.array([radial.real, radial.imag]),

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from transd.figures import style
 from transd.figures.axes import axis_label, note, plain_log_axis
-from transd.posterior.quantities import CRUST, is_fixed, noise_of, pooled
+from transd.posterior.quantities import CRUST, is_fixed, noise_of, pooled, prior_of
 
 _BINS = 60
 _MOST_POINTS = 3000
@@ -39,7 +39,9 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
     ax.stairs(
         np.histogram(draws, edges)[0] / draws.size, edges, fill=True, color=style.SKY, label="posterior"
     )
-    if name in CRUST:
+    if draws.dtype.kind == "i" and prior_of(result).mean_interfaces:
+        ax.stairs(np.histogram(prior, edges)[0] / prior.size, edges, color=style.GREY, lw=1, label="prior")
+    elif name in (*CRUST, "basement_depth"):
         density, steps = np.histogram(prior, _BINS, density=True)
         smooth = np.interp(edges, (steps[:-1] + steps[1:]) / 2, gaussian_filter1d(density, 2))
         ax.plot(edges, smooth * (edges[1] - edges[0]), color=style.GREY, lw=1, label="prior")

@@ -10,7 +10,7 @@ from matplotlib.colors import PowerNorm
 from transd.figures import style
 from transd.figures.axes import chain_colour, depth_axis, legend
 from transd.posterior.profile import profile_of
-from transd.posterior.quantities import pooled
+from transd.posterior.quantities import pooled, prior_of
 
 if TYPE_CHECKING:
     import forward
@@ -35,8 +35,10 @@ def plot_profile(ax: Axes, result: xr.DataTree) -> None:
         ax.plot(profile["quantiles"].sel(level=level), depth, color=style.BLUE, lw=0.6, label=label)
     for name, label in (("vs_min", "prior bounds"), ("vs_max", None)):
         ax.plot(bounds[name], depth, ":", color=style.GREY, lw=0.8, label=label)
-    margin = 0.025 * np.ptp(vs)
-    ax.set(xlabel="Vs (km/s)", xlim=(vs[0] - margin, vs[-1] + margin))
+    least, margin = vs[0], 0.025 * np.ptp(vs)
+    if prior_of(result).is_earth_like:  # Its bounds allow mud, which would squeeze the profile of bare rock.
+        least = max(least, min(2.5, profile["quantiles"].sel(level=0.25).values.min() - 0.3))
+    ax.set(xlabel="Vs (km/s)", xlim=(least - margin, vs[-1] + margin))
     depth_axis(ax, depth)
     _legend(ax)
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transd.likelihood.geometry import concentration
+from transd.likelihood import scattering
 from transd.likelihood.windows import USABLE_BAND, Window, spectra_of, taper, transform
 from transd.records import Event, Phase
 
@@ -38,6 +38,9 @@ class Bin(NamedTuple):
     gap: np.ndarray
     transverse: np.ndarray
     """T on the scale and in the phase of `motion`. Zero where it is not known, or holds SH."""
+    deviations: np.ndarray = np.zeros((0, 0))
+    """By event, its share of the motion across `motion`, in the phase of the incident wave. They sum to 0."""
+    back_azimuths: np.ndarray = np.zeros(0)
 
 
 def reduce_bin(events: list[Event], window: Window, band: tuple[float, float]) -> Bin:
@@ -58,6 +61,9 @@ def reduce_bin(events: list[Event], window: Window, band: tuple[float, float]) -
     leading = vectors[:, :, 1]
     source = np.einsum("fi,eif->ef", leading.conj(), motion)
     transverse = np.sum(weights * [s.transverse for s in spectra] * source.conj(), axis=0)
+    across = leading[:, 0] * motion[:, 1] - leading[:, 1] * motion[:, 0]
+    incident = leading[:, 0 if events[0].phase == "P" else 1]
+    deviations = weights * across * (source * incident**2).conj()
     return Bin(
         slowness,
         len(events),
@@ -65,17 +71,32 @@ def reduce_bin(events: list[Event], window: Window, band: tuple[float, float]) -
         leading[keep].T,
         gap[keep],
         transverse[keep] / values[keep, 1],
+        deviations[:, keep] / values[keep, 1],
+        np.array([event.back_azimuth for event in events]),
     )
 
 
-def coda_concentration(bins: list[Bin], window: Window) -> float:
-    """From the cross-correlation of T with Z, which shows the scattered waves without any model."""
-    lags = np.arange(0, window.length, 0.25)
-    power = np.zeros(lags.size)
+def coda_weight(bins: list[Bin], window: Window, phase: Phase, fully: bool) -> tuple[float, float]:
+    """Concentration and redundancy of the scattered waves. Unless `fully`, only the first, and from T."""
+    lags = np.arange(0, window.length, 0.25) - (phase == "S") * window.length / 2
+    on_t, between = [], []
     for bin_ in bins:
-        error = bin_.transverse * bin_.motion[0].conj() / np.sqrt(1 / bin_.gap + _TYPICAL_FLOOR**2)
-        power += (np.exp(2j * np.pi * np.outer(lags, bin_.frequency)) @ (error - error.real.mean())).real ** 2
-    return concentration(lags, power)
+        waves = np.exp(2j * np.pi * np.outer(lags, bin_.frequency))
+        size = np.sqrt(1 / bin_.gap + _TYPICAL_FLOOR**2)
+        error = bin_.transverse * bin_.motion[0].conj() / size
+        on_t.append((waves @ (error - error.real.mean())).real)
+        errors = bin_.deviations / size * (bin_.events > 1)
+        between.append(((errors - errors.real.mean(axis=1, keepdims=True)) @ waves.T).real)
+    concentration = scattering.concentration(lags, np.sum(np.square(on_t), axis=0))
+    if not fully:
+        return concentration, 1.0
+    if not np.any(on_t):
+        if sum(bin_.events - 1 for bin_ in bins) >= scattering.LEAST_SPARE_EVENTS:
+            concentration = scattering.concentration(lags, np.sum(np.vstack(between) ** 2, axis=0))
+        else:
+            concentration = scattering.typical_concentration(lags)
+    sectors = [scattering.by_sector(rows, b.back_azimuths) for rows, b in zip(between, bins, strict=True)]
+    return concentration, max(scattering.redundancy(lags, errors) for errors in (sectors, on_t))
 
 
 def sum_bin(events: list[Event], window: Window, band: tuple[float, float]) -> Bin:

@@ -1,28 +1,46 @@
 """The rule that picks a model's Moho, and the averages of the crust above it.
 
-The Moho is the interface with the greatest rise from the mean Vs in a window above it to that in a window
-below it. Averaging ignores thin layers and adds up the steps of a gradational Moho. Only interfaces with
-mantle below them compete: at least 90 % of the greatest such mean. No absolute velocity enters, so the rule
-also holds where the data fix only ratios. A model with no interface in the depth range takes the nearest.
+The Moho is the interface with the greatest rise from the mean in a window above it to that in a window below
+it. Averaging ignores thin layers, and of the steps of a gradational Moho it picks the middle one. A model
+with no interface in the depth range takes the nearest.
+
+The Earth's prior knows absolute velocities. What is averaged is then how much a layer is like mantle: a
+smooth step from 0 to 1 about a `pivot` in Vs. So no mid-crustal interface passes for the Moho, however
+strong. Sediment is left out of the means, and its floor does not compete. A second, wider window prefers the
+interface below which the mantle stays.
+
+The uniform prior may fix only ratios of velocities. Vs itself is averaged, and only interfaces with mantle
+below them compete: at least 90 % of the greatest such mean.
 """
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 import forward
-from forward.compiled.jit import kernel
+from forward.compiled.jit import inlined, kernel
 from forward.model import Layers, table_of, unpack
 from transd.jit import entry
-from transd.settings.inversion import Moho
+from transd.settings.inversion import Moho, Prior
 
 _MANTLE_FRACTION = 0.9
+_PIVOT, _PIVOT_SPREAD, _PIVOT_WIDTH = 4.2, 0.06, 0.25
+_WIDER = 3.0
+_CRYSTALLINE_VS = 3.0
+_BASEMENT_VS = 2.8
 
 
 class MohoRule(NamedTuple):
     shallowest: float
     deepest: float
     window: float
+    pivot: float = 0.0
+    """km/s, or 0 for the rule without one."""
+
+    def varied(self, rng: np.random.Generator) -> "MohoRule":
+        """No one Vs parts crust from mantle. With a pivot per draw, a close choice shows as two modes."""
+        return self._replace(pivot=rng.normal(self.pivot, _PIVOT_SPREAD)) if self.pivot else self
 
 
 class Crust(NamedTuple):
@@ -33,9 +51,18 @@ class Crust(NamedTuple):
     vs: float
 
 
-def moho_rule(section: Moho, max_depth: float) -> MohoRule:
-    shrink = min(1.0, max_depth / 40)
-    return MohoRule(*(section.depths or (15 * shrink, 75 * shrink)), section.window or 8 * shrink)
+def moho_rule(section: Moho, prior: Prior) -> MohoRule:
+    shrink = min(1.0, prior.max_depth / 40)
+    shallowest, deepest, pivot = (5, 85, _PIVOT) if prior.is_earth_like else (15, 75, 0.0)
+    depths = section.depths or (shallowest * shrink, deepest * shrink)
+    if prior.has_reference_mantle:
+        depths = depths[0], min(depths[1], prior.max_depth * (1 - 1e-9))
+    return MohoRule(*depths, section.window or 8 * shrink, pivot)
+
+
+@inlined
+def rule_in(values: np.ndarray) -> MohoRule:
+    return MohoRule(values[0], values[1], values[2], values[3])
 
 
 @kernel
@@ -46,31 +73,46 @@ def crustal_layers(layers: Layers, rule: MohoRule) -> int:
     for i in range(interfaces):
         depth += layers.thickness[i]
         distance = max(rule.shallowest - depth, depth - rule.deepest)
-        if distance <= 0:
-            fastest = max(fastest, _mean_vs(layers, i + 1, 1, rule.window))
+        if distance <= 0 and not rule.pivot:
+            fastest = max(fastest, _mean(layers, i + 1, 1, rule.window, 0.0))
         if distance < least_distance:
             nearest, least_distance = i + 1, distance
 
     depth, best, greatest_rise = 0.0, nearest, -np.inf
     for i in range(interfaces):
         depth += layers.thickness[i]
-        if rule.shallowest <= depth <= rule.deepest:
-            below = _mean_vs(layers, i + 1, 1, rule.window)
-            rise = below - _mean_vs(layers, i, -1, rule.window)
+        if rule.shallowest <= depth <= rule.deepest and not (rule.pivot and layers.vs[i] < _CRYSTALLINE_VS):
+            below = _mean(layers, i + 1, 1, rule.window, rule.pivot)
+            rise = below - _mean(layers, i, -1, rule.window, rule.pivot)
+            if rule.pivot:
+                wider = _WIDER * rule.window
+                rise += (
+                    _mean(layers, i + 1, 1, wider, rule.pivot) - _mean(layers, i, -1, wider, rule.pivot)
+                ) / 2
             if below >= _MANTLE_FRACTION * fastest and rise > greatest_rise:
                 best, greatest_rise = i + 1, rise
     return best
 
 
 @kernel
-def _mean_vs(layers: Layers, index: int, direction: int, window: float) -> float:
-    """Over `window` km, from layer `index` downwards (+1) or upwards (−1). The end layers go on for ever."""
+def _mean(layers: Layers, index: int, direction: int, window: float, pivot: float) -> float:
+    """Over `window` km, from layer `index` downwards (+1) or upwards (−1). The end layers go on for ever.
+
+    With a pivot, so does the top of the crystalline crust.
+    """
     total, left = 0.0, window
     while 0 <= index + direction < layers.vs.size and layers.thickness[index] < left:
-        total += layers.thickness[index] * layers.vs[index]
+        if pivot and direction < 0 and layers.vs[index - 1] < _CRYSTALLINE_VS:
+            break
+        total += layers.thickness[index] * _likeness(layers.vs[index], pivot)
         left -= layers.thickness[index]
         index += direction
-    return (total + left * layers.vs[index]) / window
+    return (total + left * _likeness(layers.vs[index], pivot)) / window
+
+
+@inlined
+def _likeness(vs: float, pivot: float) -> float:
+    return 0.5 + 0.5 * (vs - pivot) / sqrt((vs - pivot) ** 2 + _PIVOT_WIDTH**2) if pivot else vs
 
 
 @kernel
@@ -87,10 +129,24 @@ def average_crust(layers: Layers, rule: MohoRule) -> Crust:
 
 
 def crust_of(model: forward.Model, rule: MohoRule) -> Crust:
-    return Crust(*_crust_of(table_of(model), *rule))
+    return Crust(*_crust_of(table_of(model), np.array(rule)))
 
 
 @entry
-def _crust_of(table: np.ndarray, shallowest: float, deepest: float, window: float) -> tuple[float, ...]:
-    crust = average_crust(unpack(table), MohoRule(shallowest, deepest, window))
+def _crust_of(table: np.ndarray, rule: np.ndarray) -> tuple[float, ...]:
+    crust = average_crust(unpack(table), rule_in(rule))
     return crust.thickness, crust.vp, crust.vs
+
+
+def basement_depths(thickness: np.ndarray, vs: np.ndarray, moho: np.ndarray) -> np.ndarray:
+    """Of models in rows, which may end in NaN. It is 0 on bare rock.
+
+    The basement is the interface, down to the Moho, above which layers slower than 2.8 km/s most outweigh
+    faster ones in thickness. So a thin sill or a hard cap does not end a basin.
+    """
+    tops, excess = (
+        np.pad(np.cumsum(np.nan_to_num(thickness) * sign, axis=-1), ((0, 0), (1, 0)))
+        for sign in (1, np.where(vs < _BASEMENT_VS, 1, -1))
+    )
+    best = np.argmax(np.where(tops <= moho[:, None] * (1 + 1e-9), excess, -np.inf), axis=-1)
+    return tops[np.arange(len(tops)), best]

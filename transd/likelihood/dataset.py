@@ -11,7 +11,7 @@ the share of them that is independent.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 
     from transd.figures.fits import FitPanel
 
-MAX_LAYERS = MAX_INTERFACES + 2
+MAX_LAYERS = MAX_INTERFACES + 16
+"""With the half-space, or the layers of the reference mantle."""
 EXCLUDED = -1e4
 """Log likelihood of a datum that a model cannot predict. Finite, so that annealing finds a way out."""
 TERM_LANES = FREQUENCY_LANES
@@ -119,6 +120,10 @@ class Dataset(ABC):
     def describe(observed: "xr.DataArray") -> str:
         """The line of `transd check`."""
 
+    def pointwise(self, model: forward.Model, scale: float, floor: float) -> np.ndarray | None:
+        """Each datum's share of the log likelihood, where that of the terms' residuals will not do."""
+        return None
+
     def fill_work(self, work: Record) -> object:
         """Called once, before any `misfit`. What it returns is kept alive for as long as `work` is used."""
         return None
@@ -134,6 +139,15 @@ class Dataset(ABC):
     @property
     def size(self) -> int:
         return sum(len(term["variance"]) for term in self.terms)
+
+
+def noise_by_dataset(
+    datasets: Sequence[Dataset], noise: np.ndarray
+) -> Iterator[tuple[Dataset, float, float]]:
+    """Each with its scale and floor, from the noise parameters of a draw."""
+    values = iter(noise)
+    for dataset in datasets:
+        yield dataset, next(values) if dataset.scale else 1.0, next(values) if dataset.floor else 0.0
 
 
 def noise_parameters(datasets: Sequence[Dataset]) -> list[Noise]:

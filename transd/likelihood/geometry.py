@@ -1,11 +1,14 @@
 """When conversions arrive, and what follows: how long a window must be, and how narrow a slowness bin."""
 
 from collections.abc import Sequence
-from math import sqrt
+from math import inf, sqrt
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
+import forward
+from forward.compiled.jit import inlined
+from forward.model import Layers, model_of, table_of, top_layers
 from transd.records import Phase, Recording
 
 if TYPE_CHECKING:
@@ -20,9 +23,36 @@ class Reach(NamedTuple):
     depth: float
     vp: float
     vs: float
+    ringing: float = 0.0
+    """Seconds by which sediment may prolong the response."""
+    has_mantle_below: bool = False
+    """Whether a reference Earth lies below that depth. Only surface waves see it."""
+
+    @property
+    def seen_depth(self) -> float:
+        """Body waves see no interface at or below this."""
+        return self.depth * (1 - 1e-12) if self.has_mantle_below else inf
 
     def vertical_slownesses(self, p: float) -> tuple[float, float]:
         return sqrt(max(self.vp**-2 - p**2, 1e-4)), sqrt(max(self.vs**-2 - p**2, 1e-4))
+
+
+@inlined
+def layers_above(layers: Layers, depth: float) -> Layers:
+    """The layer that reaches `depth` becomes the half-space, whose thickness the solvers do not read."""
+    count, bottom = 1, layers.thickness[0]
+    while count < layers.vs.size and bottom < depth:
+        count, bottom = count + 1, bottom + layers.thickness[count]
+    return top_layers(layers, count)
+
+
+def model_above(model: forward.Model, depth: float) -> forward.Model:
+    count = 1 + int(np.sum(model.interfaces < depth))
+    if count == model.vs.size:
+        return model
+    table = table_of(model)[:, :count].copy()
+    table[0, -1] = 0
+    return model_of(table)
 
 
 _TYPICAL_SLOWNESS = {"P": 0.06, "S": 0.11}
@@ -34,7 +64,7 @@ def conversion_span(reach: Reach, phase: Phase) -> tuple[float, float]:
     """First and last arrival from the deepest interface: P and PpSs, or Sp and SsSp. In s from the onset."""
     q_p, q_s = reach.vertical_slownesses(_TYPICAL_SLOWNESS[phase])
     if phase == "P":
-        return 0.0, 2 * reach.depth * q_s
+        return 0.0, 2 * reach.depth * q_s + reach.ringing
     return -reach.depth * (q_s - q_p), reach.depth * (q_s + q_p)
 
 
@@ -53,17 +83,6 @@ def slowness_bins(recordings: Sequence[R], width: float) -> list[list[R]]:
             bins.append([])
         bins[-1].append(recording)
     return bins
-
-
-def concentration(lags: np.ndarray, power: np.ndarray) -> float:
-    """How much stronger errors are at the lags of the crust's conversions than over the whole window.
-
-    Scattered waves follow the direct wave and die away. Taken for stationary, they would make a longer window
-    pass for more information, so the likelihood is divided by this. It is 1 for noise that is stationary. The
-    first second is skipped, because a misoriented sensor or an uneven gain puts the direct wave there.
-    """
-    crustal = (abs(lags) >= 1) & (abs(lags) <= 25)
-    return max(1.0, power[crustal].mean() / power.mean()) if power.any() else 1.0
 
 
 def describe_bins(observed: "xr.DataArray") -> str:

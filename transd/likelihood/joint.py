@@ -13,7 +13,7 @@ from forward.compiled.lanes import Record, aligned_zeros, record_type
 from forward.model import Layers, table_of, unpack
 from transd.errors import InputError
 from transd.jit import entry
-from transd.likelihood.dataset import FIT, TERM_LANES, VECTOR, Dataset, noise_parameters
+from transd.likelihood.dataset import FIT, TERM_LANES, VECTOR, Dataset, noise_by_dataset, noise_parameters
 from transd.likelihood.dispatch import address_of, fit_model, misfit_address
 
 MAX_NOISE_PARAMETERS = 64
@@ -24,6 +24,7 @@ TERM = record_type(
     lanes=np.int64,  # count, padded
     parts=np.int64,
     weight=np.float64,
+    lead=np.float64,  # the weight of the largest data set over that of its own
     variance=(np.float64, TERM_LANES),
     scale=np.int64,  # index of the noise parameter, or −1 for a scale of 1
     floor=np.int64,  # likewise, or −1 for no floor
@@ -52,6 +53,8 @@ class Likelihood:
             self._alive.append(dataset.fill_work(work[0]))
             for values in dataset.terms:
                 self._pack(next(terms), dataset, values, work)
+        sizes = [d.size * d.parts * d.independence for d in datasets for _ in d.terms]
+        self.terms["lead"] = max(sizes, default=1) / np.array(sizes)
 
     def _pack(self, term: Record, dataset: Dataset, values: dict[str, Any], work: np.ndarray) -> None:
         own = aligned_zeros(1, dataset.term_type)
@@ -78,6 +81,19 @@ class Likelihood:
         _fit(self.terms, table_of(model).copy(), np.array(noise, float), fits)
         self.raise_failure()
         return fits
+
+    def pointwise(self, fits: np.ndarray, model: forward.Model, noise: np.ndarray) -> np.ndarray:
+        """Each datum's share of the log likelihood, in the order of the terms."""
+        counts = self.terms["count"]
+        real = np.arange(TERM_LANES) < counts[:, None]
+        weight, offset = (np.repeat(x, counts) for x in (self.terms["weight"], fits["offset"] / counts))
+        precision, edge = fits["precision"][real], 0
+        shares = offset - fits["power"][real] * precision + weight * np.log(precision / weight)
+        for dataset, scale, floor in noise_by_dataset(self.datasets, noise):
+            if (own := dataset.pointwise(model, scale, floor)) is not None:
+                shares[edge : edge + dataset.size] = own
+            edge += dataset.size
+        return shares
 
     def __call__(self, model: forward.Model, noise: ArrayLike) -> float:
         """The log likelihood, up to a constant."""
@@ -130,16 +146,6 @@ def fit_all(terms: np.ndarray, layers: Layers, noise: np.ndarray, fits: np.ndarr
 @entry
 def _fit(terms: np.ndarray, table: np.ndarray, noise: np.ndarray, fits: np.ndarray) -> None:
     fit_all(terms, unpack(table), noise, fits)
-
-
-def pointwise(terms: np.ndarray, fits: np.ndarray) -> np.ndarray:
-    """Each datum's share of the log likelihood, in the order of the terms."""
-    real = np.arange(TERM_LANES) < terms["count"][:, None]
-    weight, offset = (
-        np.repeat(x, terms["count"]) for x in (terms["weight"], fits["offset"] / terms["count"])
-    )
-    precision = fits["precision"][real]
-    return offset - fits["power"][real] * precision + weight * np.log(precision / weight)
 
 
 def best_noise(likelihood: Likelihood, model: forward.Model, given: dict[str, float]) -> np.ndarray:

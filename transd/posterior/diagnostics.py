@@ -21,6 +21,7 @@ FINE_RHAT, FINE_ESS = 1.01, 400
 """What Vehtari et al. (2021) ask of results whose tails are quoted."""
 _MOST_STRAYS = 8
 _VALUES_AT_ONCE = 2**22
+_VPVS_STRIDE = 10
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ def convergence(posterior: xr.Dataset | xr.DataTree) -> Convergence:
     """Of every variable of a "posterior" group. A lone chain is tested by comparing its parts."""
     results = Convergence(xr.Dataset(), xr.Dataset(), xr.Dataset())
     for name, draws in posterior.data_vars.items():
+        if name == "vpvs":  # It steps where Vs does, and testing it at every depth would double the wait.
+            draws = draws.isel(depth=slice(None, None, _VPVS_STRIDE)).rename(depth="vpvs_depth")
         like = draws.isel(chain=0, draw=0, drop=True)
         if like.ndim:
             step = max(1, _VALUES_AT_ONCE * like.shape[0] // draws.size)
@@ -155,7 +158,7 @@ def _worst(result: xr.DataTree, statistic: xr.Dataset, sign: int) -> _Worst:
     name = max(scores, key=lambda name: scores[name].max())
     draws, label = result["posterior"].dataset[name], label_of(result, name)
     if "depth" in draws.dims:
-        draws = draws.isel(depth=int(scores[name].argmax()))
+        draws = draws.sel(depth=statistic[name][statistic[name].dims[0]].values[scores[name].argmax()])
         label += f" at {draws['depth'].item():g} km"
     else:
         label = "the number of interfaces" if name == "n_interfaces" else label.replace("Crustal", "crustal")

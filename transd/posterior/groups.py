@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from transd import __version__
+from transd.likelihood.crust import basement_depths
 from transd.likelihood.dataset import Dataset
 from transd.problem import Problem
 from transd.sampler.draws import prior_draws, profiles
@@ -16,8 +17,10 @@ from transd.sampler.prior import bounds_at
 from transd.storage.formats import RESULT
 
 PRIOR_DRAWS = 1000
-_UNITS = {
+UNITS = {
     "vs": "km/s",
+    "vpvs": "1",
+    "basement_depth": "km",
     "n_interfaces": "1",
     "moho_depth": "km",
     "crust_vs": "km/s",
@@ -30,8 +33,11 @@ _LIBRARIES = ("numpy", "scipy", "numba", "obspy", "xarray", "h5netcdf", "h5py")
 
 def parameters(draws: np.ndarray, depths: np.ndarray, noise: Sequence[str]) -> dict[str, np.ndarray]:
     """The variables of the groups "posterior" and "prior", with draws along the first axis."""
+    vs = profiles(draws, depths)
     return {
-        "vs": profiles(draws, depths),
+        "vs": vs,
+        "vpvs": (profiles(draws, depths, "vp") / vs).astype(np.float32),
+        "basement_depth": basement_depths(draws["thickness"], draws["vs"], draws["moho_depth"]),
         **{name: draws[name] for name in ("n_interfaces", "moho_depth", "crust_vs", "crust_vp")},
         "crust_vpvs": draws["crust_vp"] / draws["crust_vs"],
         **dict(zip(noise, draws["noise"].T, strict=True)),
@@ -63,6 +69,8 @@ def _attributes(problem: Problem) -> dict[str, Any]:
         **problem.schedule._asdict(),
         "chains": problem.settings.sampler.chains,
         "settings": problem.settings.model_dump_json(),
+        "warnings": json.dumps(problem.warnings),
+        "moho_range": problem.prior[0].moho_rule[:2],
         "input_hashes": json.dumps(problem.files | problem.objects),
     }
 
@@ -73,7 +81,7 @@ def _depth(problem: Problem) -> dict[str, Any]:
 
 def _prior(problem: Problem) -> xr.Dataset:
     rng = np.random.default_rng(np.random.SeedSequence(problem.schedule.seed, spawn_key=(0,)))
-    units = _UNITS | {parameter.name: parameter.units for parameter in problem.noise}
+    units = UNITS | {parameter.name: parameter.units for parameter in problem.noise}
     noise = [parameter.name for parameter in problem.noise]
     variables = parameters(prior_draws(problem.prior, PRIOR_DRAWS, rng), problem.depths, noise)
     prior = xr.Dataset(
@@ -83,12 +91,13 @@ def _prior(problem: Problem) -> xr.Dataset:
         },
         {"chain": [0], "draw": np.arange(PRIOR_DRAWS), **_depth(problem)},
     )
-    prior["vs"].encoding.update(zlib=True, complevel=1, shuffle=False)
+    for name in ("vs", "vpvs"):
+        prior[name].encoding.update(zlib=True, complevel=1, shuffle=False)
     return prior
 
 
 def _constant_data(problem: Problem) -> xr.Dataset:
-    least, greatest = bounds_at(problem.prior[0], problem.depths)
+    least, greatest = bounds_at(problem.prior[0], problem.depths)[:2]
     return xr.Dataset(
         {"vs_min": ("depth", least, {"units": "km/s"}), "vs_max": ("depth", greatest, {"units": "km/s"})},
         _depth(problem),
@@ -116,6 +125,7 @@ def observed_of(dataset: Dataset) -> xr.DataArray:
             "label": dataset.label,
             "units": observed.units,
             "data_count": dataset.size,
+            "weight": dataset.independence,
             "noise": " ".join(parameter.name for parameter in dataset.noise),
             **choices,
         },

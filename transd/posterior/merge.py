@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from forward.model import PROPERTIES
-from transd.posterior.groups import parameters
+from transd.posterior.groups import UNITS, parameters
 from transd.posterior.predictive import stride
 from transd.sampler.chain import rates_of
 from transd.sampler.draws import column_of
@@ -121,9 +121,8 @@ class _Writer:
 
     def _add_draws(self, row: int, start: int, draws: np.ndarray) -> None:
         for name, values in parameters(draws, self.prior["depth"].values, self.noise).items():
-            self._put(
-                "posterior", name, self.prior[name].dims[2:], self.prior[name].attrs, row, start, values
-            )
+            attrs = {"units": UNITS[name]} if name in UNITS else self.prior[name].attrs
+            self._put("posterior", name, ("depth",)[: values.ndim - 1], attrs, row, start, values)
         for name, (units, _) in PROPERTIES.items():
             self._put("layers", name, ("layer",), {"units": units}, row, start, column_of(draws, name))
         for name, values in (

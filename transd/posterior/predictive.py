@@ -6,6 +6,7 @@ same however a run was cut.
 
 import numpy as np
 
+from transd.likelihood.dataset import noise_by_dataset
 from transd.problem import Problem
 from transd.sampler.draws import model_in
 
@@ -30,9 +31,7 @@ def replicate(problem: Problem, chain: int, first_draw: int, draws: np.ndarray) 
     for row, number in zip(replicates, numbers, strict=True):
         row["draw"], draw = number, draws[number - first_draw]
         rng = np.random.default_rng(np.random.SeedSequence(sampler.seed, spawn_key=(chain, int(number))))
-        model, noise = model_in(draw), iter(draw["noise"])
-        for dataset in datasets:
-            scale = next(noise) if dataset.scale else 1.0
-            floor = next(noise) if dataset.floor else 0.0
+        model = model_in(draw)
+        for dataset, scale, floor in noise_by_dataset(datasets, draw["noise"]):
             row[dataset.name] = dataset.replicate(model, scale, floor, rng)
     return replicates

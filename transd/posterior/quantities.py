@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
+
+from transd.settings.inversion import Moho, Prior
 
 if TYPE_CHECKING:
     import forward
@@ -15,13 +18,24 @@ CRUST = {
     "crust_vs": "Crustal Vs",
     "crust_vpvs": "Crustal Vp/Vs",
 }
-_LABELS = CRUST | {"n_interfaces": "Interfaces", "vs": "Vs", "total_log_likelihood": "Log likelihood"}
+_LABELS = CRUST | {
+    "n_interfaces": "Interfaces",
+    "vs": "Vs",
+    "vpvs": "Vp/Vs",
+    "basement_depth": "Basement depth",
+    "total_log_likelihood": "Log likelihood",
+}
 _MOST_VALUES = 4_000_000
 
 
 def settings_of(result: xr.DataTree) -> dict[str, Any]:
     """The run file with all its defaults."""
     return json.loads(result.attrs["settings"])
+
+
+def prior_of(result: xr.DataTree) -> Prior:
+    """A release without presets had the uniform one."""
+    return Prior(**{"preset": "uniform"} | settings_of(result)["prior"])
 
 
 def datasets_of(result: xr.DataTree) -> dict[str, xr.DataArray]:
@@ -69,18 +83,29 @@ def pooled(variable: xr.DataArray) -> np.ndarray:
     return values.reshape(-1, *values.shape[2:])
 
 
+def mean_vs(thickness: np.ndarray, vs: np.ndarray, top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
+    """Between two depths, of models in rows, which may end in NaN."""
+    below = np.cumsum(np.nan_to_num(thickness), axis=-1)
+    above = below - np.nan_to_num(thickness)
+    below[np.arange(len(vs)), np.isfinite(vs).sum(axis=-1) - 1] = np.inf
+    inside = np.minimum(below, np.reshape(bottom, (-1, 1))) - np.maximum(above, np.reshape(top, (-1, 1)))
+    inside = np.maximum(inside, 0)
+    return np.nansum(inside * vs, axis=-1) / np.maximum(inside.sum(axis=-1), 1e-30)
+
+
 def is_fixed(draws: np.ndarray) -> bool:
     return bool(np.ptp(draws) <= 1e-9 * abs(draws).max())
 
 
 def crust_in(model: "forward.Model", result: xr.DataTree) -> dict[str, float]:
     """The quantities of a known model, by the Moho rule of the result."""
-    # These bring in Numba, which looking at a result otherwise does without.
-    from transd.likelihood.crust import crust_of, moho_rule
-    from transd.settings.inversion import Moho
+    # This brings in Numba, which looking at a result otherwise does without.
+    from transd.likelihood.crust import basement_depths, crust_of, moho_rule
 
-    settings = settings_of(result)
-    max_depth = settings["prior"]["max_depth"]
-    thickness, vp, vs = crust_of(model, moho_rule(Moho(**settings["moho"]), max_depth))
-    crust = dict(zip(CRUST, (thickness, vp, vs, vp / vs), strict=True))
-    return crust | {"n_interfaces": int(np.sum(model.interfaces <= max_depth))}
+    settings, prior = settings_of(result), prior_of(result)
+    thickness, vp, vs = crust_of(model, moho_rule(Moho(**settings["moho"]), prior))
+    (basement,) = basement_depths(model.thickness[None], model.vs[None], np.array([thickness]))
+    return dict(zip(CRUST, (thickness, vp, vs, vp / vs), strict=True)) | {
+        "basement_depth": basement,
+        "n_interfaces": int(np.sum(model.interfaces <= prior.max_depth)),
+    }

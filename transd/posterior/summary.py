@@ -10,7 +10,10 @@ import xarray as xr
 
 from transd.posterior.diagnostics import Convergence, convergence, verdict_on
 from transd.posterior.quantities import CRUST, crust_in, is_fixed, label_of, noise_of, units_of
-from transd.posterior.warnings import Mode, moho_modes, warnings_about
+from transd.posterior.warnings import warnings_about
+from transd.posterior.warnings.bounds import in_words, unresolved_depths
+from transd.posterior.warnings.fit import Fit, fits_of
+from transd.posterior.warnings.moho import Mode, moho_modes
 from transd.storage.formats import SUMMARY
 from transd.text import aligned
 
@@ -66,6 +69,15 @@ class Summary:
     warnings: list[str]
     moho_modes: list[Mode]
     convergence: Convergence = field(repr=False)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    """The posterior predictive check of each data set."""
+    unresolved_depths: list[tuple[float, float]] = field(default_factory=list)
+    """The ranges, km, in which Vs is little more than its prior."""
+
+    @property
+    def resolution(self) -> list[str]:
+        ranges = in_words(self.unresolved_depths)
+        return [f"At {ranges} km depth, the data add little to the prior of Vs."] if ranges else []
 
     @property
     def extent(self) -> str:
@@ -110,7 +122,12 @@ class Summary:
         return rows if any(row[3] for row in rows[1:]) else [row[:3] + row[4:] for row in rows]
 
     def __str__(self) -> str:
-        notes = [self.verdict, *self.advice, *(f"Warning: {warning}" for warning in self.warnings)]
+        notes = [
+            self.verdict,
+            *self.advice,
+            *self.resolution,
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
         title = ": ".join(filter(None, [self.station, self.extent]))
         return "\n".join(
             [
@@ -136,6 +153,7 @@ class Summary:
                 "format_version": SUMMARY.version,
                 **plain,
                 "moho_modes": [mode._asdict() for mode in self.moho_modes],
+                "fits": {name: finite(fit._asdict()) for name, fit in self.fits.items()},
                 "largest_rhat": self.convergence.largest_rhat,
                 "smallest_ess": self.convergence.smallest_ess,
                 "smallest_ess_tail": self.convergence.smallest_ess_tail,
@@ -150,9 +168,11 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
     posterior = result["posterior"].to_dataset()
     statistics = convergence(posterior)
     known = {} if model is None else crust_in(model, result)
-    names = [*CRUST, "n_interfaces", *noise_of(result)]
+    names = [
+        name for name in (*CRUST, "basement_depth", "n_interfaces", *noise_of(result)) if name in posterior
+    ]
     modes = moho_modes(posterior["moho_depth"].values.ravel())
-    verdict = verdict_on(result, statistics)
+    verdict, fits = verdict_on(result, statistics), fits_of(result)
     return Summary(
         station=str(result.attrs["station"]),
         chains=posterior.sizes["chain"],
@@ -164,9 +184,11 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
         verdict=verdict.text,
         advice=verdict.advice,
         stray_chains=verdict.stray_chains,
-        warnings=list(warnings_about(result, modes)),
+        warnings=list(warnings_about(result, modes, fits)),
         moho_modes=modes,
         convergence=statistics,
+        fits=fits,
+        unresolved_depths=unresolved_depths(result),
     )
 
 

@@ -1,7 +1,7 @@
 """From settings to an inverse problem."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from transd import inputs
 from transd.datatypes import DataSections
 from transd.datatypes.section import Context, DataSection, Usage
 from transd.datatypes.user import Data, OwnData, listed, prepare_data
-from transd.errors import InputError
+from transd.errors import InputError, recording_warnings
 from transd.likelihood.crust import moho_rule
 from transd.likelihood.dataset import Dataset, Noise, noise_parameters
 from transd.likelihood.geometry import Reach
@@ -19,7 +19,10 @@ from transd.records import Selection, Station
 from transd.runfile import Settings
 from transd.sampler.chain import Chain, Schedule
 from transd.sampler.prior import make_prior, vs_bounds
-from transd.settings.inversion import MAX_GRID_DEPTHS
+from transd.settings.inversion import MAX_GRID_DEPTHS, Prior
+
+_RINGING = 10.0
+"""What sediment may add to the time of the last multiple, s: the two-way S time of a deep basin."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Problem:
     """SHA-256 of every input file, by its path."""
     objects: dict[str, str]
     """The same for what was passed from Python."""
+    warnings: tuple[str, ...] = ()
+    """Those that reading and reducing the data gave."""
 
     @property
     def noise(self) -> list[Noise]:
@@ -54,6 +59,12 @@ class Problem:
 
 
 def prepare(settings: Settings, data: OwnData = ()) -> Problem:
+    with recording_warnings() as warnings:
+        problem = _prepared(settings, data)
+    return replace(problem, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _prepared(settings: Settings, data: OwnData) -> Problem:
     builder = Builder(settings)
     if not settings.sampler.prior_only:
         for section in sorted(data_sections(settings).values(), key=lambda section: not section.goes_first):
@@ -87,14 +98,7 @@ class Builder:
         self._bounds = vs_bounds(prior, inputs.read_model(prior.reference) if prior.reference else None)
         self._files: list[Path] = [prior.reference] if prior.reference else []
         self._objects = object_hashes(data_sections(settings))
-        depths = np.linspace(0, prior.max_depth, 101)
-        vs = 1 / np.mean(1 / np.interp(depths, self._bounds[:, 0], self._bounds[:, 1:].mean(axis=1)))
-        self.context = Context(
-            settings,
-            moho_rule(settings.moho, prior.max_depth),
-            Reach(prior.max_depth, float(vs * np.mean(prior.vpvs)), float(vs)),
-            max(self._bounds[:, 2].max(), prior.half_space_vs or 0),
-        )
+        self.context = Context(settings, moho_rule(settings.moho, prior), *_reach(prior, self._bounds))
 
     def add(self, section: DataSection, records: Selection) -> None:
         self._files += records.files
@@ -119,6 +123,17 @@ class Builder:
             {str(path): file_hash(path) for path in self._files},
             self._objects,
         )
+
+
+def _reach(prior: Prior, bounds: np.ndarray) -> tuple[Reach, float]:
+    """With the greatest Vs that body waves may meet."""
+    depths = np.linspace(0, prior.max_depth, 101)
+    vs = float(1 / np.mean(1 / np.interp(depths, bounds[:, 0], bounds[:, -2:].mean(axis=1))))
+    reach = Reach(prior.max_depth, float(vs * np.mean(prior.vpvs_range)), vs)
+    if not prior.is_earth_like:
+        return reach, max(bounds[:, 2].max(), prior.half_space_vs or 0)
+    reach = reach._replace(ringing=_RINGING, has_mantle_below=prior.has_reference_mantle)
+    return reach, max(np.interp(prior.max_depth, bounds[:, 0], bounds[:, 2]), prior.half_space_vs or 0)
 
 
 def _without_arrays(settings: Settings) -> Settings:

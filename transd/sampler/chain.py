@@ -10,15 +10,17 @@ import numpy as np
 from forward.compiled.lanes import aligned_zeros
 from forward.model import empty_table
 from transd.likelihood.dataset import FIT, MAX_LAYERS, Dataset
-from transd.likelihood.joint import Likelihood, pointwise
+from transd.likelihood.joint import Likelihood
 from transd.sampler.adaptation.warmup import Adaptation
 from transd.sampler.draws import draw_type, fill_draw
 from transd.sampler.moves import MOVES
 from transd.sampler.prior import draw_from_prior
-from transd.sampler.tempering import MOVE_NAMES, RUNG, Ladder, Plan, Posterior, evaluate, iterate
+from transd.sampler.tempering import MOVE_NAMES, RUNG, Annealing, Ladder, Plan, Posterior, evaluate, iterate
 
 _FIRST_STEP = 0.04
 _FIRST_GAP = 0.4
+_UNIFORM_ANNEALING = Annealing(1e-3, 0.4, 1.0)
+_EARTH_ANNEALING = Annealing(0.01, 0.8, 100.0)
 _CORRIDORS = (3.0, 10.0)
 _PER_MOVE = ("step", "proposed", "accepted")
 _NOISE_WEIGHT = 0.25
@@ -60,6 +62,7 @@ class Chain:
         weights = [m.weight * (m.applies(prior[0]) and (moves is None or m.name in moves)) for m in MOVES]
         weights.append(_NOISE_WEIGHT * prior[0].noise_parameters)
         self._probability = np.array(weights) / sum(weights)
+        self._annealing = _EARTH_ANNEALING if prior[0].earth_like else _UNIFORM_ANNEALING
         learns = moves is None or "jump" in moves
         self.adaptation = Adaptation(self._posterior, schedule.warmup if learns else 0)
 
@@ -78,8 +81,8 @@ class Chain:
         for number, draw in enumerate(draws, done + 1):
             self._run_to(schedule.warmup + number * schedule.thin)
             cold = self._ladder.rungs[0].replica
-            fill_draw(draw, self._ladder.earths, cold, self._posterior.prior)
-            draw["pointwise"] = pointwise(self._likelihood.terms, self._ladder.fits[cold])
+            model = fill_draw(draw, self._ladder.earths, cold, self._posterior.prior, self._rng)
+            draw["pointwise"] = self._likelihood.pointwise(self._ladder.fits[cold], model, draw["noise"])
         self._run_to(stop)
         return draws
 
@@ -94,7 +97,7 @@ class Chain:
     def _iterate(self, stop: int) -> None:
         if stop > self.iteration:
             learnt = self.adaptation.birth_proposal, self.adaptation.mixture
-            plan = Plan(self.schedule.warmup, self._probability, *learnt, _CORRIDORS)
+            plan = Plan(self.schedule.warmup, self._annealing, self._probability, *learnt, _CORRIDORS)
             iterate(self._ladder, self._posterior, plan, self.iteration, stop, self._rng)
             self.iteration = stop
 

@@ -8,6 +8,7 @@ from transd.likelihood.dataset import MAX_LAYERS
 from transd.likelihood.joint import MAX_NOISE_PARAMETERS
 
 CRUST, MANTLE = range(2)
+TREND_ZONES = 3
 
 EARTH = record_type(
     n=np.int64,  # interfaces
@@ -16,6 +17,8 @@ EARTH = record_type(
     vs=(np.float64, MAX_LAYERS),
     layer_vpvs=(np.float64, MAX_LAYERS),  # used where Vp/Vs is sampled per layer
     shared_vpvs=(np.float64, 2),  # CRUST and MANTLE, used otherwise
+    trend=(np.float64, TREND_ZONES),  # the smooth change of Vs across each zone of depth
+    deep_anomaly=np.float64,  # relative, of the reference mantle far below max_depth
     noise=(np.float64, MAX_NOISE_PARAMETERS),
     coordinates=(np.float64, 3 * MAX_LAYERS),  # room for a jump to work in
     log_prior=np.float64,
@@ -26,13 +29,15 @@ EARTH = record_type(
 @inlined
 def copy_structure(source: Record, target: Record) -> None:
     """All that a move may change. Only the layers in use are copied."""
-    target.n = source.n
+    target.n, target.deep_anomaly = source.n, source.deep_anomaly
     for i in range(source.n + 2):
         target.edges[i], target.vs[i], target.layer_vpvs[i] = (
             source.edges[i],
             source.vs[i],
             source.layer_vpvs[i],
         )
+    for zone in range(TREND_ZONES):
+        target.trend[zone] = source.trend[zone]
     for part in (CRUST, MANTLE):
         target.shared_vpvs[part] = source.shared_vpvs[part]
 

@@ -29,6 +29,8 @@ class Target(NamedTuple):
     terms: np.ndarray
     table: np.ndarray
     beta: float
+    lead: float
+    """In annealing, a term's β is greater by its own `lead`, up to this. It is 1 afterwards."""
 
 
 @pasted
@@ -62,7 +64,8 @@ def accept_or_reject(
         _copy_guess(term, old, new)
         fit_model(term, layers, new)
         new.log_likelihood = term_log_likelihood(term, new, old)
-        total += before_data / terms.size + target.beta * (new.log_likelihood - old.log_likelihood)
+        beta = target.beta * min(term.lead, target.lead)
+        total += before_data / terms.size + beta * (new.log_likelihood - old.log_likelihood)
         if not total > threshold - corridor:
             return False
         lowest, highest = min(lowest, total), max(highest, total)
@@ -98,7 +101,7 @@ def step_noise(current: Replica, proposal: Replica, step: float, target: Target,
     noise[index] = (
         low * (high / low) ** rng.random() if rng.random() < 0.2 else before * exp(jitter(step, rng))
     )
-    change = -inf
+    change, beta = -inf, target.beta
     if low <= noise[index] <= high:
         change = 0.0
         for t in range(terms.size):
@@ -106,8 +109,9 @@ def step_noise(current: Replica, proposal: Replica, step: float, target: Target,
             if index == term.scale or index == term.floor:
                 fit_noise(term, noise, new)
                 new.log_likelihood = term_log_likelihood(term, old, new)
+                beta = target.beta * min(term.lead, target.lead)
                 change += new.log_likelihood - old.log_likelihood
-    if not target.beta * change > log(1 - rng.random()):
+    if not beta * change > log(1 - rng.random()):
         noise[index] = before
         return False
 

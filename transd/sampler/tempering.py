@@ -26,8 +26,6 @@ MOVE_NAMES = (*(move.name for move in MOVES), "change_noise", "jump")
 _NOISE, _JUMP = len(MOVES), len(MOVES) + 1
 _ADAPTS = (*(move.adapts for move in MOVES), True, False)
 
-ANNEALING_SHARE = 0.4
-_FIRST_BETA = 1e-3
 _JUMP_SHARE = 0.2
 _WANTED_ACCEPTANCE = 0.3
 _WANTED_SWAPS = 0.3
@@ -64,10 +62,21 @@ class Ladder(NamedTuple):
     fits: np.ndarray
 
 
+class Annealing(NamedTuple):
+    """β rises geometrically to 1 over this `share` of warm-up."""
+
+    first_beta: float
+    share: float
+    most_lead: float
+    """A small data set cools sooner than the largest, by the ratio of their sizes up to this. A dispersion
+    curve has one smooth optimum, and so guides the model while the waveforms' many optima take shape."""
+
+
 class Plan(NamedTuple):
     """How proposals are made."""
 
     warmup: int
+    annealing: Annealing
     probability: np.ndarray
     """Of each move but the jump."""
     birth_proposal: np.ndarray
@@ -92,15 +101,17 @@ def iterate(ladder: Ladder, posterior: Posterior, plan: Plan, first: int, stop: 
     """Run iterations first..stop − 1. The result does not depend on how a run is cut into such blocks."""
     rungs, earths, fits = ladder
     proposal = Replica(earths[-1], fits[-1])
+    first_beta, share, most_lead = plan.annealing
     for iteration in range(first, stop):
         progress = iteration / plan.warmup if iteration < plan.warmup else 1.0
-        coldest = _FIRST_BETA ** (1 - progress / ANNEALING_SHARE) if progress < ANNEALING_SHARE else 1.0
+        coldest = first_beta ** (1 - progress / share) if progress < share else 1.0
+        lead = min(most_lead, 1 / coldest)
         # The pace of adaptation, per iteration. It dies down, so that what is frozen is an average.
         pace = 0.0 if progress == 1 else 100 * (1.05 - progress) / plan.warmup
         beta = coldest
         for rung in rungs:
             current = Replica(earths[rung.replica], fits[rung.replica])
-            target = Target(posterior.prior[0], posterior.terms, posterior.table, beta)
+            target = Target(posterior.prior[0], posterior.terms, posterior.table, beta, lead)
             _step(rung, current, proposal, target, plan, pace, rng)
             beta *= exp(-rung.gap)
         _swap(ladder, iteration % 2, coldest, pace, rng)

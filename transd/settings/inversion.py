@@ -4,28 +4,39 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from transd.settings.base import CountRange, Positive, PositiveRange, Range, RunPath, Section
+from transd.settings.base import CountRange, Formerly, Positive, PositiveRange, Range, RunPath, Section
 
 MAX_INTERFACES = 200
 MAX_BOUND_ROWS = 1000
 MAX_GRID_DEPTHS = 10_000
 MAX_DRAWS_PER_CHAIN = 1_000_000
 DEFAULT_DRAWS = 1000
+DEFAULT_WARMUP = 150_000
+UNIFORM_INTERFACES, UNIFORM_VS, UNIFORM_VPVS = (1, 35), (2.3, 5.0), (1.6, 1.9)
+_USUAL_INTERFACES = 28
+"""Above 150 km."""
+_MANTLE_DEPTHS = (50, 700)
+"""Between these, what lies below `max_depth` can be the reference mantle."""
 
 VpVs = Annotated[float, Field(ge=1.2, le=20)]
 
 
 class Prior(Section):
-    """`[prior]`: what is believed before the data are seen. Every range is uniform."""
+    """`[prior]`: what is believed before the data are seen. Every range that is given is uniform."""
 
+    preset: Annotated[Literal["earth", "uniform"], Formerly("uniform")] = "earth"
+    """The choice "earth" describes any station on land: sediment, small steps, the Vp/Vs of rocks, and a
+    reference mantle below `max_depth`. "uniform" takes depths, each Vs and one Vp/Vs as uniform. Giving
+    `vs`, `vs_by_depth` or `reference` implies it."""
     max_depth: Annotated[float, Field(gt=0, le=2000)] = 150.0
     """Greatest depth of an interface, km."""
-    interfaces: int | CountRange = (1, 35)
-    """Range of the number of interfaces, or a fixed number."""
+    interfaces: Annotated[int | CountRange | None, Formerly(UNIFORM_INTERFACES)] = None
+    """Range of the number of interfaces, or a fixed number. By default it is Poisson with a mean of 28 in
+    150 km, or under "uniform" [1, 35]."""
     min_thickness: float = Field(default=0.0, ge=0)
     """Least thickness of a layer, and least distance of an interface from `max_depth`, km."""
-    vs: PositiveRange = (2.3, 5.0)
-    """Range of Vs at all depths, km/s."""
+    vs: Annotated[PositiveRange | None, Formerly(UNIFORM_VS)] = None
+    """Range of Vs at all depths, km/s. Under "uniform" it is [2.3, 5.0] by default."""
     vs_by_depth: list[tuple[float, Positive, Positive]] | None = Field(
         default=None, min_length=1, max_length=MAX_BOUND_ROWS
     )
@@ -36,14 +47,16 @@ class Prior(Section):
     layer's middle."""
     reference_spread: float = Field(default=0.2, gt=0, lt=1)
     """Half the width of the range about `reference`, as a fraction of its Vs."""
-    vpvs: VpVs | PositiveRange = (1.6, 1.9)
-    """Vp/Vs. A range is sampled, a number is fixed. All layers share one value unless a key below is set."""
+    vpvs: Annotated[VpVs | PositiveRange | None, Formerly(UNIFORM_VPVS)] = None
+    """Vp/Vs. A range is sampled, a number is fixed. All layers share one value unless a key below is set.
+    Under "uniform", or beside one of those keys, it is [1.6, 1.9] by default."""
     mantle_vpvs: VpVs | PositiveRange | None = None
     """Gives the layers below each model's Moho a Vp/Vs of their own: a range or a number."""
     vpvs_per_layer: bool = False
     """Sample `vpvs` in every layer separately."""
     half_space_vs: Positive | None = None
-    """Puts a fixed half-space of this Vs below `max_depth`, km/s. Otherwise the deepest layer goes on."""
+    """Puts a fixed half-space of this Vs below `max_depth`, km/s. Otherwise the reference mantle lies
+    there, or under "uniform" the deepest layer goes on."""
     half_space_vpvs: VpVs = 1.8
     """Vp/Vs of the fixed half-space."""
     density: Literal["nafe-drake", "birch", "quadratic"] | Annotated[float, Field(gt=0, le=15)] = "nafe-drake"
@@ -51,8 +64,41 @@ class Prior(Section):
     "quadratic" for 2.35 + 0.036 (Vp − 3)², or a constant in g/cm³."""
 
     @property
+    def mean_interfaces(self) -> float | None:
+        """Of their Poisson distribution, or None where their number is uniform."""
+        if self.interfaces is None and self.is_earth_like:
+            return _USUAL_INTERFACES * (self.max_depth / 150) ** 0.5
+        return None
+
+    @property
     def interface_range(self) -> tuple[int, int]:
+        if mean := self.mean_interfaces:
+            room = int(self.max_depth / self.min_thickness - 1.001) if self.min_thickness else MAX_INTERFACES
+            return 1, max(1, min(round(2 * mean) + 12, room))
+        if self.interfaces is None:
+            return UNIFORM_INTERFACES
         return (self.interfaces, self.interfaces) if isinstance(self.interfaces, int) else self.interfaces
+
+    @property
+    def is_earth_like(self) -> bool:
+        return self.preset == "earth" and not (self.vs or self.vs_by_depth or self.reference)
+
+    @property
+    def is_rock_like(self) -> bool:
+        return self.is_earth_like and not (self.vpvs or self.mantle_vpvs or self.vpvs_per_layer)
+
+    @property
+    def has_reference_mantle(self) -> bool:
+        least, most = _MANTLE_DEPTHS
+        return self.is_earth_like and not self.half_space_vs and least <= self.max_depth <= most
+
+    @property
+    def vs_range(self) -> tuple[float, float]:
+        return self.vs or UNIFORM_VS
+
+    @property
+    def vpvs_range(self) -> float | tuple[float, float]:
+        return self.vpvs or UNIFORM_VPVS
 
     @model_validator(mode="after")
     def _check_layers(self) -> Self:
@@ -68,18 +114,18 @@ class Prior(Section):
 
     @model_validator(mode="after")
     def _check_velocities(self) -> Self:
-        own_vs = self.vs != Prior.model_fields["vs"].default
+        own_vs = self.vs_range != UNIFORM_VS
         if own_vs + (self.vs_by_depth is not None) + (self.reference is not None) > 1:
             raise ValueError("give only one of `vs`, `vs_by_depth` and `reference`")
-        if self.vs[1] > 10:
-            raise ValueError(f"`vs` reaches {self.vs[1]:g}, which looks like m/s; give it in km/s")
+        if self.vs_range[1] > 10:
+            raise ValueError(f"`vs` reaches {self.vs_range[1]:g}, which looks like m/s; give it in km/s")
         rows = self.vs_by_depth or []
         if any(low >= high for _, low, high in rows) or [r[0] for r in rows] != sorted(r[0] for r in rows):
             raise ValueError("`vs_by_depth` needs rows of [depth, least Vs, greatest Vs], from the top down")
         for key in ("vpvs", "mantle_vpvs"):
             if isinstance(bounds := getattr(self, key), tuple) and not 1.2 <= bounds[0] < bounds[1] <= 20:
                 raise ValueError(f"`{key}` must lie between 1.2 and 20")
-        if self.vpvs_per_layer and (self.mantle_vpvs is not None or not isinstance(self.vpvs, tuple)):
+        if self.vpvs_per_layer and (self.mantle_vpvs is not None or not isinstance(self.vpvs_range, tuple)):
             raise ValueError("`vpvs_per_layer` needs a range for `vpvs`, and no `mantle_vpvs`")
         return self
 
@@ -88,7 +134,8 @@ class Moho(Section):
     """`[moho]`: the rule that picks each model's Moho."""
 
     depths: Range | None = None
-    """Where to look, km. By default [15, 75], shrunk in proportion where `max_depth` is under 40 km."""
+    """Where to look, km. By default [5, 85], or [15, 75] under the uniform prior, shrunk in proportion where
+    `max_depth` is under 40 km."""
     window: Positive | None = None
     """Vs is averaged over this distance above and below an interface, km. By default 8, shrunk likewise."""
 
@@ -101,10 +148,11 @@ class Sampler(Section):
     iterations: int = Field(default=400_000, ge=20, le=10**11)
     """Per chain, warm-up included. An iteration is one proposal at every temperature."""
     warmup: int | None = Field(default=None, ge=0)
-    """Iterations that are spent on annealing and adaptation and then dropped. By default a quarter."""
+    """Iterations that are spent on annealing and adaptation and then dropped. By default a quarter of a
+    stated `iterations`, and otherwise 150,000."""
     thin: int | None = Field(default=None, ge=1)
     """Iterations between kept draws. By default enough for about 1,000 draws per chain."""
-    temperatures: int = Field(default=4, ge=1, le=64)
+    temperatures: Annotated[int, Formerly(4)] = Field(default=1, ge=1, le=64)
     """Rungs of each chain's ladder. 1 turns tempering off."""
     seed: int = Field(default=1, ge=0, lt=2**63)
     """The same seed gives the same draws, however the chains are spread over processes."""
@@ -113,7 +161,8 @@ class Sampler(Section):
 
     @property
     def warmup_and_thin(self) -> tuple[int, int]:
-        warmup = self.iterations // 4 if self.warmup is None else self.warmup
+        usual = self.iterations // 4 if "iterations" in self.model_fields_set else DEFAULT_WARMUP
+        warmup = usual if self.warmup is None else self.warmup
         return warmup, self.thin or max(1, (self.iterations - warmup) // DEFAULT_DRAWS)
 
     @model_validator(mode="after")

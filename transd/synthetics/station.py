@@ -22,6 +22,7 @@ from transd.inputs.waveforms.loading import MAX_EVENTS
 from transd.inputs.waveforms.rays import DISTANCES, first_arrival
 from transd.records import Curve, Event, Phase
 from transd.runfile import RunSource, Settings, load_settings
+from transd.sampler.prior.reference import EARTH_VS
 from transd.settings.base import Section
 from transd.settings.inversion import Prior
 from transd.settings.sources import slowness_in_s_per_km
@@ -137,11 +138,12 @@ def _prior_around(model: forward.Model) -> dict[str, Any]:
     usual, keys = Prior(), dict[str, Any]()
     if model.interfaces.size and not 3 < model.interfaces[-1] < 0.9 * usual.max_depth:
         keys["max_depth"] = float(f"{1.3 * model.interfaces[-1]:.2g}")
-    for key, values, room in (("vs", model.vs, 0.2), ("vpvs", model.vp / model.vs, 0.05)):
-        low, high = getattr(usual, key)
-        if values.min() < 1.01 * low or values.max() > 0.99 * high:
-            low = min(low, max((1 - room) * values.min(), 1.2 if key == "vpvs" else 0))
-            high = high if 0.7 * high < values.max() < 0.99 * high else (1 + room) * values.max()
+    tops = np.r_[0, model.interfaces]
+    middles = np.maximum((tops + np.r_[tops[1:], keys.get("max_depth", usual.max_depth)]) / 2, tops)
+    least, greatest = (np.interp(middles, EARTH_VS[:, 0], EARTH_VS[:, column]) for column in (1, 2))
+    if keys.get("max_depth", usual.max_depth) < 5 or not np.all((least < model.vs) & (model.vs < greatest)):
+        for key, values, room in (("vs", model.vs, 0.2), ("vpvs", model.vp / model.vs, 0.05)):
+            low, high = max((1 - room) * values.min(), 1.2 if key == "vpvs" else 0), (1 + room) * values.max()
             keys[key] = [float(f"{low:.3g}"), float(f"{high:.3g}")]
     load_settings({"prior": keys})
     return keys

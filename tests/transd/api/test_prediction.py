@@ -28,8 +28,8 @@ def result(run):
 def test_the_models_are_the_draws_chain_after_chain(result):
     models, vs = transd.models(result), result["posterior"]["vs"]
     assert len(models) == 60 and len(models[::7]) == 9
-    profiles = [model.vs[np.digitize(vs["depth"], model.interfaces)] for model in models]
-    np.testing.assert_array_equal(profiles, vs.values.reshape(60, -1))
+    profiles = [model.vs[np.digitize(vs["depth"][:-1], model.interfaces)] for model in models]
+    np.testing.assert_array_equal(profiles, vs.values.reshape(60, -1)[:, :-1])
 
 
 def test_a_stored_draw_has_its_stored_log_likelihood(run, result):
@@ -50,6 +50,7 @@ def test_noise_that_is_not_given_is_at_its_likeliest():
     run = {
         "dispersion": {"table": np.c_[periods, forward.dispersion(CRUST, periods, spherical=True) + residual]}
     }
+    run["dispersion"]["errors"] = "independent"
     assert transd.log_likelihood(run, CRUST) == pytest.approx(
         -2.5 * (1 + np.log(np.mean(residual**2))), abs=1e-3
     )

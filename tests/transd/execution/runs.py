@@ -20,6 +20,7 @@ def write_run(folder, name="run", data=None, **sections):
         data = '[[dispersion]]\nfile = "curve.txt"\n'
     defaults = {
         "sampler": {"chains": 3, "iterations": 1200, "warmup": 0, "thin": 10, "temperatures": 3},
+        "prior": {"interfaces": [1, 6]},
         "output": {"depth_step": 30},
     }
     lines = [data]

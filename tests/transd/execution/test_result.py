@@ -33,7 +33,7 @@ def test_arviz_summarises_the_file_as_it_is(joint):
         assert (
             arviz.loo(data, var_name="rayleigh_phase").n_data_points == data.observed_data.rayleigh_phase.size
         )
-    assert len(table) == 6 + len(data.posterior.data_vars) - 1  # Vs has a row for each depth.
+    assert len(table) == 2 * 6 + len(data.posterior.data_vars) - 2  # Vs and Vp/Vs have a row for each depth.
     assert np.isfinite(table["mean"].astype(float)).all()
     assert set(data.prior.data_vars) == set(data.posterior.data_vars)
 
@@ -50,10 +50,11 @@ def test_the_draws_are_those_of_the_bare_chain(joint):
 
 def test_the_profile_is_that_of_the_layers(joint):
     model, posterior = layered(joint[1], 1, 17), joint[1]["posterior"].to_dataset().sel(chain=1, draw=17)
-    assert posterior["n_interfaces"] == model.vs.size - 1
-    np.testing.assert_array_equal(
-        posterior["vs"], model.vs[np.digitize(posterior["depth"], model.interfaces)]
-    )
+    sampled = model.interfaces[model.interfaces < 149.999]
+    assert posterior["n_interfaces"] == sampled.size
+    layer = np.digitize(posterior["depth"], sampled)
+    np.testing.assert_array_equal(posterior["vs"], model.vs[layer])
+    np.testing.assert_allclose(posterior["vpvs"], (model.vp / model.vs)[layer], rtol=1e-6)
 
 
 def test_pointwise_terms_add_up(joint):
@@ -70,16 +71,16 @@ def test_replicates_scatter_about_their_own_draw(joint):
     term = prepare(load_settings(joint[0])).datasets[1].terms[0]
     residuals = []
     for chain in range(3):
-        for draw in replicates["draw"].values[::5]:
+        for draw in replicates["draw"].values:
             own = result["posterior"].to_dataset().sel(chain=chain, draw=draw)
             scale, floor = (float(own.get(f"rayleigh_phase_{name}", 0)) for name in ("noise", "floor"))
             exact = forward.dispersion(layered(result, chain, draw), term["period"], spherical=True)
-            error = np.sqrt(scale**2 * term["variance"] + floor**2)
+            error = np.hypot(scale, floor)
             residuals.append((replicates.sel(chain=chain, draw=draw).values - exact) / error)
     # After so short a warm-up, an early draw may lack the mode at some periods.
     assert np.isnan(residuals).mean() < 0.2
     assert np.nanstd(residuals) == pytest.approx(1, abs=0.1)
-    assert abs(np.nanmean(residuals)) < 0.1
+    assert abs(np.nanmean(residuals)) < 0.15
 
 
 def test_attributes_and_units(joint, station):

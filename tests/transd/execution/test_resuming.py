@@ -21,7 +21,7 @@ def run(folder, out="out", *, overwrite=False, wall_time=None, **sections):
 @pytest.fixture
 def small_parts(monkeypatch):
     for module in ("storage.checkpoints", "execution.sampling"):
-        monkeypatch.setattr(f"transd.{module}.PART_BYTES", 30_000)
+        monkeypatch.setattr(f"transd.{module}.PART_BYTES", 20_000)
 
 
 def test_more_iterations_and_chains_give_what_one_long_run_gives(tmp_path, small_parts):
@@ -45,7 +45,7 @@ def test_changes_are_named_and_nothing_is_touched(tmp_path):
     run(tmp_path)
     before = contents(tmp_path / "out")
     for sections, named in [
-        ({"prior": {"vs": [2.0, 5.0]}}, r"prior.vs was \[2.3, 5.0\] and is now \[2.0, 5.0\]"),
+        ({"prior": {"vs": [2.0, 5.0]}}, r"prior.vs was not set and is now \[2.0, 5.0\]"),
         ({"sampler": {"seed": 2}}, "sampler.seed was 1 and is now 2"),
         ({"sampler": {"thin": 5}}, "sampler.thin was 10"),
         ({"sampler": {"chains": 2}}, "may only grow"),
@@ -112,7 +112,10 @@ def test_a_run_in_its_warmup_says_so(tmp_path):
 
 def test_it_runs_until_converged_or_gives_up(tmp_path, caplog):
     sampler = {"prior_only": True, "iterations": 2000, "thin": 100, "chains": 2}
-    prior, targets = {"interfaces": [0, 2]}, {"until_converged": True, "rhat": 1.05, "ess": 60}
+    prior, targets = (
+        {"preset": "uniform", "interfaces": [0, 2]},
+        {"until_converged": True, "rhat": 1.05, "ess": 60},
+    )
     capped = run(tmp_path, sampler=sampler, prior=prior, execution=targets | {"max_iterations": 2100})
     assert capped.attrs["iterations"] == 2100
     assert "not converged after 2,100" in caplog.text

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import signal, special, stats
 from scipy.optimize import minimize
 
 import forward
@@ -64,7 +64,9 @@ def test_dispersion_has_the_normal_density(kind, spherical):
     period, error = np.linspace(3, 9, 7), np.linspace(0.01, 0.04, 7)
     predicted = forward.dispersion(TRUTH, period, spherical=spherical, **kind)
     curve = Curve(name="c", period=period, speed=predicted + 0.02 * np.cos(period), error=error, **kind)
-    likelihood = Likelihood([prepare_dispersion("c", curve, Dispersion(spherical=spherical), 150)])
+    likelihood = Likelihood(
+        [prepare_dispersion("c", curve, Dispersion(spherical=spherical, errors="independent"), REACH)]
+    )
     expected = stats.norm(predicted, np.hypot(1.7 * error, 0.01)).logpdf(curve.speed).sum() + 3.5 * np.log(
         2 * np.pi
     )
@@ -72,11 +74,37 @@ def test_dispersion_has_the_normal_density(kind, spherical):
     assert likelihood(layered([35], [3.5, 2.5]), [1.7, 0.01]) < -1e4
 
 
+@pytest.mark.parametrize("error", [None, np.linspace(0.01, 0.04, 12)])
+@pytest.mark.parametrize(("scale", "floor"), [(0.6, 0.01), (1.5, 0.15)])
+def test_smooth_errors_have_the_density_of_a_matern_process(error, scale, floor):
+    period = np.geomspace(8, 80, 12)
+    predicted = forward.dispersion(TRUTH, period, spherical=True)
+    curve = Curve(name="c", period=period, speed=predicted + 0.03 * np.cos(period / 9), error=error)
+    dataset = prepare_dispersion("c", curve, Dispersion(), REACH)
+    scale, own = (
+        (0.02 * scale, np.ones(12))
+        if error is None
+        else (scale, np.hypot(error, 0.0015 * curve.speed.mean()))
+    )
+    distance = 3**0.5 * abs(np.log(period / period[:, None])) / 0.7
+    covariance = np.diag((scale * own) ** 2) + floor**2 * 2**-0.5 / special.gamma(1.5) * np.nan_to_num(
+        (distance + 1e-9) ** 1.5 * special.kv(1.5, distance + 1e-9)
+    )
+    expected = stats.multivariate_normal(predicted, covariance).logpdf(curve.speed) + 6 * np.log(2 * np.pi)
+    assert Likelihood([dataset])(TRUTH, [scale, floor]) == pytest.approx(expected, abs=5e-3)
+    assert dataset.pointwise(TRUTH, scale, floor).sum() == pytest.approx(expected, abs=5e-3)
+    rng = np.random.default_rng(0)
+    replicates = [dataset.replicate(TRUTH, scale, floor, rng) for _ in range(3000)]
+    np.testing.assert_allclose(np.cov(np.transpose(replicates)), covariance, atol=0.1 * covariance.max())
+
+
 def test_a_dense_curve_is_averaged_without_losing_its_information():
     rng = np.random.default_rng(0)
     period = np.sort(np.exp(rng.uniform(np.log(8), np.log(100), 600)))
     speed = rng.normal(forward.dispersion(TRUTH, period, spherical=True), 0.03)
-    dataset = prepare_dispersion("c", Curve(name="c", period=period, speed=speed), Dispersion(), 150)
+    dataset = prepare_dispersion(
+        "c", Curve(name="c", period=period, speed=speed), Dispersion(errors="independent"), REACH
+    )
     other = layered([36], [3.5, 4.5])
     exact = [
         stats.norm(forward.dispersion(m, period, spherical=True), 0.03).logpdf(speed).sum()
@@ -89,11 +117,12 @@ def test_a_dense_curve_is_averaged_without_losing_its_information():
 
 def test_periods_that_sense_below_the_model_are_left_out_unless_asked_for():
     curve = Curve(name="c", period=np.array([50.0, 100, 150, 250]), speed=np.array([4.1, 4.15, 4.3, 4.9]))
-    assert prepare_dispersion("c", curve, Dispersion(), 60).size == 2
-    assert prepare_dispersion("c", curve, Dispersion(), 350).size == 3
-    assert prepare_dispersion("c", curve, Dispersion(periods=(1, 300)), 60).size == 4
+    assert prepare_dispersion("c", curve, Dispersion(), REACH).size == 2
+    assert prepare_dispersion("c", curve, Dispersion(), REACH._replace(has_mantle_below=True)).size == 4
+    assert prepare_dispersion("c", curve, Dispersion(), REACH._replace(depth=350)).size == 3
+    assert prepare_dispersion("c", curve, Dispersion(periods=(1, 300)), REACH).size == 4
     with pytest.raises(InputError, match="periods"):
-        prepare_dispersion("c", curve, Dispersion(periods=(1, 5)), 60)
+        prepare_dispersion("c", curve, Dispersion(periods=(1, 5)), REACH)
 
 
 def made_trace(phase, slowness, rotation, noise=0.0, seed=0, gain=1.0, gauss=2.5, bandpass=None):
@@ -132,7 +161,7 @@ def made_trace(phase, slowness, rotation, noise=0.0, seed=0, gain=1.0, gauss=2.5
 @pytest.mark.parametrize("rotation", ["ZR", "LQ", "PSV"])
 @pytest.mark.parametrize("options", [{}, {"gain": 0.02}, {"bandpass": (0.05, 0.5)}], ids=str)
 def test_a_short_receiver_function_is_fitted_by_its_own_model(phase, slowness, rotation, options):
-    section = ReceiverFunctions(phase=phase, bandpass=options.get("bandpass"))
+    section = ReceiverFunctions(phase=phase, scattering=False, bandpass=options.get("bandpass"))
     dataset = prepare_receiver_functions(
         "rf", [made_trace(phase, slowness, rotation, **options)], section, REACH
     )
@@ -150,7 +179,7 @@ def test_receiver_function_intervals_respect_the_filter(gauss):
     ratios = []
     for seed in range(40):
         trace = made_trace("P", 0.06, "ZR", noise=0.3, seed=seed, gauss=gauss)
-        dataset = prepare_receiver_functions("rf", [trace], ReceiverFunctions(), REACH)
+        dataset = prepare_receiver_functions("rf", [trace], ReceiverFunctions(scattering=False), REACH)
         likelihood = Likelihood([dataset])
 
         def deviance(x, likelihood=likelihood, size=dataset.size):

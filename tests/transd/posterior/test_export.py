@@ -41,7 +41,8 @@ def test_exported_models_are_the_draws_that_they_claim_to_be(tmp_path):
 
     def on_grid(name):
         model = transd.read_model(tmp_path / f"{name}.mod")
-        return model.vs[np.searchsorted(model.interfaces, vs["depth"].values, "right")]
+        sampled = model.interfaces[model.interfaces < 59.999]  # Then comes the reference mantle.
+        return model.vs[np.searchsorted(sampled, vs["depth"].values, "right")]
 
     best = vs.isel(result["sample_stats/total_log_likelihood"].argmax(...))
     assert on_grid("best") == pytest.approx(best.values, abs=1e-5)

@@ -7,7 +7,8 @@ from click.testing import CliRunner
 import transd
 from tests.transd.results import CRUST, HOSTILE, invented, joint_folder
 from transd.cli import main
-from transd.posterior.warnings import moho_modes, presses
+from transd.posterior.warnings.bounds import presses
+from transd.posterior.warnings.moho import moho_modes
 
 
 def test_independent_normal_draws_converge_with_their_own_quantiles():

@@ -32,7 +32,7 @@ def sampled(corridor, monkeypatch):
         transd.Data(f"d{i}", *pair[:1], top, pair[1], noise=1)
         for i, pair in enumerate(zip(OBSERVED, ERRORS, strict=True))
     ]
-    problem = prepare(load_settings({"prior": {"interfaces": 0, "vpvs": 1.75}}), data)
+    problem = prepare(load_settings({"prior": {"preset": "uniform", "interfaces": 0, "vpvs": 1.75}}), data)
     chain = problem.chain(0, Schedule(1, 0, 500, 1), ["change_vs"])
     draws = chain.advance(1_500_000)["vs"][20:, 0]
     return stats.kstest(draws, stats.norm(MEAN, SD).cdf).pvalue, rates_of(chain.state()).acceptance[0, 0]

@@ -28,9 +28,13 @@ def problem_with(interfaces, noise):
     prior = {"max_depth": 50, "interfaces": interfaces, "vs": [3.0, 4.9], "density": "birch"}
     builder = Builder(load_settings({"prior": prior}))
     builder.add(
-        Waveforms(band=(0.03, 0.5)), Selection(make_events(truth, "P", [0.05, 0.07], rng, noise=noise))
+        Waveforms(band=(0.03, 0.5), scattering=False),
+        Selection(make_events(truth, "P", [0.05, 0.07], rng, noise=noise)),
     )
-    builder.add(Dispersion(), Selection([make_curve(truth, np.geomspace(15, 60, 6), rng, noise=0.03)]))
+    builder.add(
+        Dispersion(errors="independent"),
+        Selection([make_curve(truth, np.geomspace(15, 60, 6), rng, noise=0.03)]),
+    )
     return builder.problem()
 
 

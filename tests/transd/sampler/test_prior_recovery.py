@@ -1,5 +1,6 @@
 """With the likelihood off, the sampler must return its prior, whichever moves it makes."""
 
+from functools import cache
 from types import FunctionType
 
 import numba
@@ -18,10 +19,11 @@ from transd.sampler.draws import prior_draws, profiles
 from transd.sampler.moves import CLASSICAL, MOVES, propose
 from transd.sampler.tempering import MOVE_NAMES
 
-BASE = {"max_depth": 60, "interfaces": [0, 5]}
+BASE = {"preset": "uniform", "max_depth": 60, "interfaces": [0, 5]}
+EARTH = {"preset": "earth", "max_depth": 90}
 DRAWS, THIN = 2400, 250
 LIMIT = 4.5
-"""Standard errors. About 500 are tested in all."""
+"""Standard errors. About 2,000 are tested in all."""
 
 
 def problem_with(**prior):
@@ -35,13 +37,27 @@ def features(draws):
     thickness = np.nan_to_num(draws["thickness"])
     columns = np.c_[draws["n_interfaces"], thickness[:, :2], thickness.sum(axis=1), vs, vpvs]
     steps = np.nan_to_num(abs(np.diff(draws["vs"]))).sum(axis=1)
-    return np.c_[columns, (columns - np.r_[2, 15, 15, 30, [3.6] * 3, [1.75] * 2]) ** 2, steps].round(9)
+    # The reference mantle adds a constant to the total thickness, which would swamp its square.
+    columns[:, 3] = np.where(
+        np.arange(thickness.shape[1]) < draws["n_interfaces"][:, None], thickness, 0
+    ).sum(axis=1)
+    deepest = profiles(draws, np.array([80.0, 500]))
+    top = np.log(
+        np.c_[thickness[:, 0] + 1e-3, draws["vs"][:, 0], draws["vp"][:, 0] / draws["vs"][:, 0] - 1.2]
+    )
+    squares = np.c_[columns, deepest] - np.r_[2, 15, 15, 30, [3.6] * 3, [1.75] * 2, 4.5, 5.2]
+    return np.c_[columns, deepest, squares**2, top, top**2, steps].round(9)
+
+
+@cache
+def direct_features(prior, dtype):
+    return features(prior_draws(np.frombuffer(prior, dtype).copy(), DRAWS, np.random.default_rng(0)))
 
 
 def discrepancy(problem, chain):
     """The greatest difference in any feature's mean from that of independent draws, in standard errors."""
     sampled = features(chain.advance(chain.schedule.warmup + DRAWS * THIN))
-    direct = features(prior_draws(problem.prior, DRAWS, np.random.default_rng(0)))
+    direct = direct_features(problem.prior.tobytes(), problem.prior.dtype)
     batches = sampled.reshape(60, -1, sampled.shape[1]).mean(axis=1)
     error = np.sqrt(batches.var(axis=0, ddof=1) / 60 + direct.var(axis=0) / DRAWS) + 1e-9
     return np.max(abs(sampled.mean(axis=0) - direct.mean(axis=0)) / error)
@@ -70,9 +86,17 @@ def test_direct_draws_follow_the_stated_prior():
         assert stats.kstest(values, stats.uniform(low, high - low).cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("move", [move.name for move in MOVES])
-def test_each_move_added_to_the_minimal_set(move, monkeypatch):
-    problem = problem_with(vpvs_per_layer=True)
+@pytest.mark.parametrize(
+    ("move", "prior"),
+    [
+        pytest.param(move.name, prior, id=f"{move.name}-{name}")
+        for name, prior in (("uniform", {"vpvs_per_layer": True}), ("earth", EARTH))
+        for move in MOVES
+        if move.applies(problem_with(**prior).prior[0])
+    ],
+)
+def test_each_move_added_to_the_minimal_set(move, prior, monkeypatch):
+    problem = problem_with(**prior)
     chain = chain_led_by(move, problem, monkeypatch)
     assert discrepancy(problem, chain) < LIMIT
     assert rates_of(chain.state()).acceptance[0, MOVE_NAMES.index(move)] > 0.01
@@ -107,6 +131,11 @@ def test_jumps_through_an_arbitrary_mixture(option):
         {"half_space_vs": 4.7},
         {"interfaces": 3},
         {"interfaces": [2, 12], "density": "birch"},
+        EARTH,
+        EARTH | {"vpvs": [1.6, 1.9]},
+        EARTH | {"vpvs_per_layer": True, "min_thickness": 2},
+        EARTH | {"mantle_vpvs": [1.7, 2.0], "half_space_vs": 4.7},
+        EARTH | {"interfaces": None, "max_depth": 150},
     ],
     ids=str,
 )

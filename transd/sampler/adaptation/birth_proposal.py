@@ -1,8 +1,8 @@
 """Where births are proposed: a table over depth and contrast in Vs that warm-up learns.
 
 An interface that the data half support is rarely hit by a blind birth, and its death is then as rarely
-accepted. The table favours the interfaces that warm-up has seen. Its cells are even in depth and in the
-quantiles of a Cauchy distribution of contrast, which is the proposal before anything has been learnt.
+accepted. The table favours the interfaces that warm-up has seen. Its cells are even in the quantiles of
+the prior of depth, and of a Cauchy distribution of contrast. That is the proposal before any learning.
 """
 
 from math import atan, log, pi, tan
@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from forward.compiled.jit import kernel
 from forward.compiled.lanes import Record, record_type
+from transd.sampler.prior.depths import depth_at, share_above, shares_above, spacing_at
 
 _DEPTHS, _CONTRASTS = 300, 40
 _CONTRAST_SCALE = 0.05
@@ -34,7 +35,7 @@ def uniform_births() -> np.ndarray:
 
 def note_interfaces(birth_proposal: Record, earths: np.ndarray, prior: Record) -> None:
     used = np.arange(earths["vs"].shape[1] - 1) < earths["n"][:, None]
-    row = earths["edges"][:, 1:][used] / prior.max_depth * _DEPTHS
+    row = np.minimum(shares_above(prior, earths["edges"][:, 1:][used]) * _DEPTHS, _DEPTHS - 1)
     quantile = 0.5 + np.arctan(np.diff(earths["vs"])[used] / (_CONTRAST_SCALE * prior.vs_span)) / pi
     np.add.at(birth_proposal.seen, (row.astype(int), (quantile * _CONTRASTS).astype(int)), 1)
 
@@ -60,7 +61,7 @@ def draw_birth(birth_proposal: Record, prior: Record, rng: Generator) -> tuple[f
     while beyond - cell > 1:
         middle = (cell + beyond) // 2
         cell, beyond = (middle, beyond) if birth_proposal.cumulative[middle] <= chance else (cell, middle)
-    depth = (cell // _CONTRASTS + rng.random()) / _DEPTHS * prior.max_depth
+    depth = depth_at(prior, (cell // _CONTRASTS + rng.random()) / _DEPTHS)
     quantile = (cell % _CONTRASTS + rng.random()) / _CONTRASTS
     return depth, _CONTRAST_SCALE * prior.vs_span * tan(pi * (quantile - 0.5))
 
@@ -68,7 +69,7 @@ def draw_birth(birth_proposal: Record, prior: Record, rng: Generator) -> tuple[f
 @kernel
 def log_birth_density(birth_proposal: Record, prior: Record, depth: float, contrast: float) -> float:
     scale = _CONTRAST_SCALE * prior.vs_span
-    row = min(int(depth / prior.max_depth * _DEPTHS), _DEPTHS - 1)
+    row = min(int(share_above(prior, depth) * _DEPTHS), _DEPTHS - 1)
     cell = row * _CONTRASTS + min(int((0.5 + atan(contrast / scale) / pi) * _CONTRASTS), _CONTRASTS - 1)
     favour = (birth_proposal.cumulative[cell + 1] - birth_proposal.cumulative[cell]) * (_DEPTHS * _CONTRASTS)
-    return log(favour / prior.max_depth * scale / (pi * (scale**2 + contrast**2)))
+    return log(favour / spacing_at(prior, depth) * scale / (pi * (scale**2 + contrast**2)))

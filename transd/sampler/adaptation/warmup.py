@@ -6,8 +6,10 @@ from numpy.random import Generator
 from transd.sampler.adaptation.birth_proposal import adapt_births, note_interfaces, uniform_births
 from transd.sampler.adaptation.laplace import LaplaceFitter
 from transd.sampler.adaptation.mixture import Component, Mixture, components_of, mixture_of, prune
-from transd.sampler.tempering import ANNEALING_SHARE, Ladder, Posterior
+from transd.sampler.tempering import Ladder, Posterior
 
+_UNTIL_ADAPTING = 0.4
+"""This share of warm-up is too hot to learn from."""
 _MOST_UPDATES = 1500
 _LEAST_SPACING = 50
 _UPDATES_PER_REFIT = 50
@@ -18,8 +20,10 @@ class Adaptation:
 
     def __init__(self, posterior: Posterior, warmup: int) -> None:
         self._prior = posterior.prior
-        self._fitter = LaplaceFitter(posterior) if posterior.terms.size else None
-        annealed = int(ANNEALING_SHARE * warmup)
+        # The Earth's prior has too many weak interfaces for a Gaussian likeness.
+        fits_mixture = posterior.terms.size and not posterior.prior[0].earth_like
+        self._fitter = LaplaceFitter(posterior) if fits_mixture else None
+        annealed = int(_UNTIL_ADAPTING * warmup)
         self.update_iterations = range(
             warmup, annealed, -max(_LEAST_SPACING, (warmup - annealed) // _MOST_UPDATES)
         )[::-1]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from forward.compiled.lanes import Record
 from transd.jit import switch
 from transd.sampler.earth import CRUST, MANTLE
-from transd.sampler.moves import births, delay_time, perturbations
+from transd.sampler.moves import births, delay_time, perturbations, rock
 from transd.sampler.prior import HIGH, LOW
 
 
@@ -28,11 +28,29 @@ def _dimension_varies(prior: Record) -> bool:
 
 
 def _crust_vpvs_varies(prior: Record) -> bool:
-    return prior.vpvs[CRUST, HIGH] > prior.vpvs[CRUST, LOW]
+    return not prior.rock_like and prior.vpvs[CRUST, HIGH] > prior.vpvs[CRUST, LOW]
 
 
 def _vpvs_varies(prior: Record) -> bool:
-    return _crust_vpvs_varies(prior) or prior.vpvs[MANTLE, HIGH] > prior.vpvs[MANTLE, LOW]
+    return _crust_vpvs_varies(prior) or (
+        prior.separate_mantle and prior.vpvs[MANTLE, HIGH] > prior.vpvs[MANTLE, LOW]
+    )
+
+
+def _has_rocks(prior: Record) -> bool:
+    return prior.rock_like
+
+
+def _has_earth_layers(prior: Record) -> bool:
+    return prior.earth_like and _has_interfaces(prior)
+
+
+def _has_trend(prior: Record) -> bool:
+    return prior.trend_zone > 0
+
+
+def _has_reference_mantle(prior: Record) -> bool:
+    return prior.mantle_layers > 0
 
 
 class Move(NamedTuple):
@@ -62,8 +80,23 @@ MOVES = (
     Move(delay_time.stretch_below, 0.4),
     Move(delay_time.warp, 0.3),
     Move(delay_time.trade_vpvs, 0.4, _crust_vpvs_varies),
+    Move(rock.change_deep_mantle, 0.1, _has_reference_mantle),
+    Move(rock.change_trend, 0.5, _has_trend),
+    Move(rock.change_vp, 0.7, _has_rocks),
+    Move(rock.exchange_vp, 0.5, _has_rocks),
+    Move(rock.trade_rock, 0.8, _has_rocks),
+    Move(rock.shift_delay, 1.5, _has_earth_layers),
+    Move(rock.tilt_pair, 1.0, _has_earth_layers),
 )
-CLASSICAL = ("change_vs", "move_interface", "change_vpvs", "birth_or_death")
+CLASSICAL = (
+    "change_vs",
+    "move_interface",
+    "change_vpvs",
+    "birth_or_death",
+    "change_vp",
+    "change_trend",
+    "change_deep_mantle",
+)
 """The moves of the usual transdimensional sampler. They are enough to reach every model."""
 
 propose = switch([move.propose for move in MOVES])

@@ -16,12 +16,12 @@ _SLOWNESS = 0.06
 
 
 @inlined
-def _vertical_slowness(speed: float) -> float:
+def vertical_slowness(speed: float) -> float:
     return sqrt(1 / speed**2 - _SLOWNESS**2)
 
 
 @kernel
-def _resize(earth: Record, layer: int, factor: float) -> float:
+def resize(earth: Record, layer: int, factor: float) -> float:
     """Scale a layer's thickness, unless it is the last, and push all below along. Returns the Jacobian."""
     if layer == earth.n:
         return 1.0
@@ -34,9 +34,9 @@ def _resize(earth: Record, layer: int, factor: float) -> float:
 @kernel
 def _stretch(earth: Record, layer: int, factor: float) -> float:
     """Scale a layer's Vs, and its thickness so that its S delay stays. Returns the Jacobian."""
-    before = _vertical_slowness(earth.vs[layer])
+    before = vertical_slowness(earth.vs[layer])
     earth.vs[layer] *= factor
-    return factor * _resize(earth, layer, before / _vertical_slowness(earth.vs[layer]))
+    return factor * resize(earth, layer, before / vertical_slowness(earth.vs[layer]))
 
 
 @kernel
@@ -48,7 +48,7 @@ def _stretch_all(earth: Record, first: int, last: int, tuning: Tuning, rng: Gene
 
 
 @inlined
-def _pick_run(earth: Record, rng: Generator) -> tuple[int, int]:
+def pick_run(earth: Record, rng: Generator) -> tuple[int, int]:
     one, other = pick(earth.n + 1, rng), pick(earth.n + 1, rng)
     return min(one, other), max(one, other)
 
@@ -61,7 +61,7 @@ def stretch_layer(earth: Record, prior: Record, tuning: Tuning, rng: Generator) 
 
 @kernel
 def stretch_run(earth: Record, prior: Record, tuning: Tuning, rng: Generator) -> float:
-    first, last = _pick_run(earth, rng)
+    first, last = pick_run(earth, rng)
     return _stretch_all(earth, first, last, tuning, rng)
 
 
@@ -89,14 +89,14 @@ def trade_vpvs(earth: Record, prior: Record, tuning: Tuning, rng: Generator) -> 
     if abs(change) > prior.vpvs[CRUST, HIGH] - prior.vpvs[CRUST, LOW]:
         return -inf
     c = 2 * rng.random() - 1
-    first, last = _pick_run(earth, rng) if prior.vpvs_per_layer else (0, earth.n)
+    first, last = pick_run(earth, rng) if prior.vpvs_per_layer else (0, earth.n)
     jacobian = 1.0
     for layer in range(first, last + 1):
         vs = earth.vs[layer]
         vpvs = earth.layer_vpvs[layer] if prior.vpvs_per_layer else earth.shared_vpvs[CRUST]
-        before = _vertical_slowness(vs) + c * _vertical_slowness(vs * vpvs)
-        after = _vertical_slowness(vs) + c * _vertical_slowness(vs * (vpvs + change))
-        jacobian *= _resize(earth, layer, before / after)
+        before = vertical_slowness(vs) + c * vertical_slowness(vs * vpvs)
+        after = vertical_slowness(vs) + c * vertical_slowness(vs * (vpvs + change))
+        jacobian *= resize(earth, layer, before / after)
         if prior.vpvs_per_layer:
             earth.layer_vpvs[layer] += change
     if not prior.vpvs_per_layer:

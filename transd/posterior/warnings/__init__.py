@@ -1,0 +1,21 @@
+"""What can a converged run still get wrong? Its Moho, a prior that binds, and a model that does not fit."""
+
+import json
+from collections.abc import Iterator
+
+import xarray as xr
+
+from transd.posterior.quantities import datasets_of
+from transd.posterior.warnings.bounds import about_bounds
+from transd.posterior.warnings.fit import Fit, about_fits
+from transd.posterior.warnings.moho import Mode, about_moho
+
+
+def warnings_about(result: xr.DataTree, modes: list[Mode], fits: dict[str, Fit]) -> Iterator[str]:
+    if not datasets_of(result):
+        yield "No data were used: these are the numbers of the prior."
+        return
+    yield from about_moho(result, modes)
+    yield from about_fits(result, fits)
+    yield from about_bounds(result)
+    yield from json.loads(result.attrs.get("warnings", "[]"))

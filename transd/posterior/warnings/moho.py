@@ -1,0 +1,87 @@
+"""A Moho that is not one depth, or not there at all."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import gaussian_filter1d
+
+from transd.posterior.quantities import mean_vs, pooled, prior_of
+
+_LEAST_MODE = 0.05
+_SHALLOWEST_MOHO = 10.0
+_WIDEST = 0.25
+"""Of the 95 % interval of a Moho that counts as resolved, as a share of its depth."""
+_SIDE = 5.0
+_LEAST_RISE, _LEAST_MANTLE_VS = 0.2, 4.0
+"""Of the mean Vs, from the 5 km above a clear Moho to the 5 km below, and there. In km/s."""
+
+
+class Mode(NamedTuple):
+    depth: float
+    """km"""
+    probability: float
+
+
+def moho_modes(depths: np.ndarray) -> list[Mode]:
+    """Peaks that hold 5 % of the draws or more, parted by a valley under half the lower one."""
+    counts, edges = np.histogram(depths, 200, (0, 1.2 * depths.max() or 1))
+    width = max(0.015 * np.median(depths), depths.std() * depths.size**-0.2)
+    density = gaussian_filter1d(counts.astype(float), max(width / edges[1], 1))
+    cuts, peak, valley = [0], 0, 0
+    for i, height in enumerate(density):
+        if height > 2 * density[valley] and density[peak] > 2 * density[valley]:
+            cuts.append(valley)
+            peak = valley = i
+        elif height > density[peak]:
+            peak = valley = i
+        elif height < density[valley]:
+            valley = i
+    parts = [depths[(edges[a] <= depths) & (depths < edges[b])] for a, b in pairwise([*cuts, counts.size])]
+    modes = [
+        Mode(float(np.median(p)), p.size / depths.size) for p in parts if p.size >= _LEAST_MODE * depths.size
+    ]
+    return sorted(modes, key=lambda mode: -mode.probability)
+
+
+def about_moho(result: xr.DataTree, modes: list[Mode]) -> Iterator[str]:
+    depths = result["posterior"].dataset["moho_depth"].values.ravel()
+    if prior_of(result).max_depth < _SHALLOWEST_MOHO:
+        yield "The model is too shallow for a Moho: that name stands for its strongest rise in Vs."
+        return
+    lower, median, upper = np.quantile(depths, [0.025, 0.5, 0.975])
+    if len(modes) > 1:
+        places = ", ".join(f"{mode.probability:.0%} of the draws near {mode.depth:.1f} km" for mode in modes)
+        yield (
+            f"The Moho is not resolved, but has {'two' if len(modes) == 2 else len(modes)} modes: {places}. "
+            "The median hides this; to pick one interface, set moho.depths."
+        )
+    elif upper - lower > _WIDEST * median:
+        yield (
+            f"The Moho is not resolved: the data show no clear Moho, and it may lie anywhere from "
+            f"{lower:.0f} to {upper:.0f} km."
+        )
+    shallowest, deepest = result.attrs.get("moho_range", (0, np.inf))
+    if (share := np.mean((depths < 1.02 * shallowest) | (depths > 0.98 * deepest))) > 0.025:
+        yield (
+            f"In {share:.0%} of the draws the Moho lies outside its search range, {shallowest:g} to "
+            f"{deepest:g} km, or at its edge. Widen moho.depths, and prior.max_depth with it."
+        )
+    if prior_of(result).is_earth_like:
+        yield from _weak_step(result)
+
+
+def _weak_step(result: xr.DataTree) -> Iterator[str]:
+    layers, posterior = result["layers"].dataset, result["posterior"].dataset
+    some = slice(None, None, 1 + layers.sizes["draw"] // 250)
+    thickness, vs = (pooled(layers[name][:, some]) for name in ("thickness", "vs"))
+    moho = pooled(posterior["moho_depth"][:, some])
+    tops = np.maximum(moho - _SIDE, 0)
+    above, below = mean_vs(thickness, vs, tops, moho), mean_vs(thickness, vs, moho, moho + _SIDE)
+    if np.median(below - above) < _LEAST_RISE or np.median(below) < _LEAST_MANTLE_VS:
+        yield (
+            "The Moho is not resolved as a step from crust to mantle: across it, Vs goes only from "
+            f"{np.median(above):.2f} to {np.median(below):.2f} km/s. Read the profile, and not this depth."
+        )

@@ -1,0 +1,21 @@
+"""What is believed before the data are seen? The density, draws from it, and the elastic model it implies.
+
+The number of interfaces is uniform. Their depths, the Vs of the layers and their Vp/Vs each have a module,
+with a uniform form and one that describes the Earth. Noise parameters are log-uniform.
+"""
+
+from transd.sampler.prior.joint import draw_from_prior, log_prior
+from transd.sampler.prior.layers import build_layers, model_of_earth
+from transd.sampler.prior.record import HIGH, LOW, bounds_at, make_prior, vs_bounds
+
+__all__ = [
+    "HIGH",
+    "LOW",
+    "bounds_at",
+    "build_layers",
+    "draw_from_prior",
+    "log_prior",
+    "make_prior",
+    "model_of_earth",
+    "vs_bounds",
+]

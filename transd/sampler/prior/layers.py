@@ -1,0 +1,62 @@
+"""The elastic model that the sampled parameters imply."""
+
+import numpy as np
+
+import forward
+from forward.compiled.jit import inlined, kernel
+from forward.compiled.lanes import Record
+from forward.model import Layers, empty_table, model_of, top_layers
+from transd.jit import entry
+from transd.likelihood.crust import crustal_layers, rule_in
+from transd.likelihood.dataset import MAX_LAYERS
+from transd.sampler.earth import CRUST, MANTLE, thickness
+from transd.sampler.prior.reference import DENSITY, SHARE, THICKNESS, VP, VS
+
+_LEAST_VP_FOR_DENSITY = 1.5
+"""No law of density holds below this, so density stays as it is there."""
+
+
+@kernel
+def build_layers(earth: Record, prior: Record, table: np.ndarray) -> Layers:
+    """The elastic model, as views of the rows of `table`."""
+    size = earth.n + (2 if prior.half_space_vs else 1) + prior.mantle_layers
+    layers = top_layers(table, size)
+    layers.vs[-1], layers.vp[-1] = prior.half_space_vs, prior.half_space_vp
+    for i in range(earth.n + 1):
+        layers.thickness[i], layers.vs[i] = thickness(earth, i), earth.vs[i]
+    _add_mantle(earth, prior, layers)
+    layers.thickness[-1] = 0
+
+    in_crust = size
+    if prior.separate_mantle:
+        in_crust = crustal_layers(layers, rule_in(prior.moho_rule))
+    for i in range(earth.n + 1):
+        shared = earth.shared_vpvs[CRUST if i < in_crust else MANTLE]
+        layers.vp[i] = earth.vs[i] * (earth.layer_vpvs[i] if prior.vpvs_per_layer else shared)
+    for i in range(size - prior.mantle_layers):
+        vp, density = max(layers.vp[i], _LEAST_VP_FOR_DENSITY), 0.0
+        for power in range(5, -1, -1):
+            density = density * vp + prior.density_law[power]
+        layers.density[i] = density
+    return layers
+
+
+@inlined
+def _add_mantle(earth: Record, prior: Record, layers: Layers) -> None:
+    """The reference Earth, with an anomaly that passes from the deepest sampled layer's to the deep one."""
+    for row in range(prior.mantle_layers):
+        i, reference = earth.n + 1 + row, prior.mantle[row]
+        above = earth.vs[earth.n] / prior.mantle_top_vs - 1
+        factor = 1 + reference[SHARE] * above + (1 - reference[SHARE]) * earth.deep_anomaly
+        layers.thickness[i], layers.density[i] = reference[THICKNESS], reference[DENSITY]
+        layers.vp[i], layers.vs[i] = factor * reference[VP], factor * reference[VS]
+
+
+def model_of_earth(earths: np.ndarray, index: int, prior: np.ndarray) -> forward.Model:
+    table = empty_table(MAX_LAYERS)
+    return model_of(table[:, : _fill_table(earths, index, prior, table)])
+
+
+@entry
+def _fill_table(earths: np.ndarray, index: int, prior: np.ndarray, table: np.ndarray) -> int:
+    return build_layers(earths[index], prior[0], table).vs.size

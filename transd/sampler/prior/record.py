@@ -1,0 +1,130 @@
+"""The prior as kernels see it."""
+
+from collections.abc import Sequence
+from math import lgamma, log
+
+import numpy as np
+
+import forward
+from forward.compiled.jit import inlined
+from forward.compiled.lanes import Record, record_type
+from transd.errors import InputError
+from transd.likelihood.crust import MohoRule
+from transd.likelihood.dataset import MAX_LAYERS, Noise
+from transd.likelihood.joint import MAX_NOISE_PARAMETERS
+from transd.sampler.earth import CRUST, MANTLE, TREND_ZONES
+from transd.sampler.prior.reference import EARTH_VS, MANTLE_LAYER, MOST_MANTLE_LAYERS, mantle_below
+from transd.settings.inversion import MAX_BOUND_ROWS, Prior
+
+LOW, HIGH, USUAL_LOW, USUAL_HIGH = range(4)
+
+# Coefficients of Vp⁰ to Vp⁵.
+_DENSITY_LAWS = {
+    "nafe-drake": (0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106),
+    "birch": (0.77, 0.32),
+    "quadratic": (2.35 + 0.036 * 9, -0.036 * 6, 0.036),
+}
+_EARTH_SPAN = 1.5
+TREND_TOP = 30.0
+
+PRIOR = record_type(
+    earth_like=np.bool_,  # in its depths and Vs
+    rock_like=np.bool_,  # in its Vp/Vs
+    max_depth=np.float64,
+    min_thickness=np.float64,
+    interfaces=(np.int64, 2),
+    log_count=(np.float64, MAX_LAYERS),  # of each number of interfaces; 0 where all are alike
+    log_depth_density=(np.float64, MAX_LAYERS),  # by the number of interfaces
+    bound_rows=np.int64,
+    bound_depth=(np.float64, MAX_BOUND_ROWS),
+    bound_vs=(np.float64, (4, MAX_BOUND_ROWS)),
+    vs_span=np.float64,  # mean width of the bounds, which sets the size of steps
+    vpvs=(np.float64, (2, 2)),  # CRUST or MANTLE, then LOW or HIGH
+    vpvs_per_layer=np.bool_,
+    separate_mantle=np.bool_,
+    moho_rule=(np.float64, len(MohoRule._fields)),
+    half_space_vs=np.float64,  # 0 where the deepest layer goes on
+    half_space_vp=np.float64,
+    trend_zone=np.float64,  # the thickness of each; 0 for no trend
+    mantle_layers=np.int64,
+    mantle=(np.float64, (MOST_MANTLE_LAYERS, len(MANTLE_LAYER))),
+    mantle_top_vs=np.float64,
+    density_law=(np.float64, 6),
+    noise_parameters=np.int64,
+    noise=(np.float64, (2, MAX_NOISE_PARAMETERS)),
+)
+
+
+def vs_bounds(section: Prior, reference: forward.Model | None) -> np.ndarray:
+    """Rows of (depth, least Vs, greatest Vs), to be joined linearly. Soft bounds add the usual range."""
+    if section.is_earth_like:
+        return EARTH_VS
+    if reference is None:
+        return np.array(section.vs_by_depth or [(0, *section.vs_range)], dtype=float)
+    depths = np.repeat(np.r_[0, reference.interfaces], 2)[1:]
+    vs = np.repeat(reference.vs, 2)[:-1]
+    rows = np.c_[depths, vs * (1 - section.reference_spread), vs * (1 + section.reference_spread)]
+    rows = rows[: np.searchsorted(depths, section.max_depth, "right")]
+    if len(rows) > MAX_BOUND_ROWS:
+        raise InputError(
+            f"{section.reference}: a reference may have {MAX_BOUND_ROWS // 2} layers; merge some"
+        )
+    return rows
+
+
+def make_prior(section: Prior, bounds: np.ndarray, rule: MohoRule, noise: Sequence[Noise]) -> np.ndarray:
+    """An array of one PRIOR record."""
+    holder = np.zeros(1, PRIOR)
+    prior = holder[0]
+    prior.earth_like, prior.rock_like = section.is_earth_like, section.is_rock_like
+    prior.max_depth, prior.min_thickness = section.max_depth, section.min_thickness
+    prior.interfaces[:] = section.interface_range
+    for n in range(section.interface_range[HIGH] + 1):
+        prior.log_depth_density[n] = lgamma(n + 1) - n * log(
+            section.max_depth - (n + 1) * section.min_thickness
+        )
+        if mean := section.mean_interfaces:
+            prior.log_count[n] = n * log(mean) - lgamma(n + 1) - mean
+    prior.bound_rows = len(bounds)
+    prior.bound_depth[: len(bounds)] = bounds[:, 0]
+    prior.bound_vs[: bounds.shape[1] - 1, : len(bounds)] = bounds[:, 1:].T
+    prior.vs_span = _EARTH_SPAN if section.is_earth_like else np.mean(bounds[:, 2] - bounds[:, 1])
+    prior.vpvs[CRUST], prior.vpvs[MANTLE] = section.vpvs_range, section.mantle_vpvs or section.vpvs_range
+    prior.vpvs_per_layer = section.vpvs_per_layer or section.is_rock_like
+    prior.separate_mantle = section.mantle_vpvs is not None
+    prior.moho_rule[:] = rule
+    prior.half_space_vs = section.half_space_vs or 0
+    prior.half_space_vp = prior.half_space_vs * section.half_space_vpvs
+    if section.is_earth_like and section.max_depth > 2 * TREND_TOP:
+        prior.trend_zone = (section.max_depth - TREND_TOP) / TREND_ZONES
+    if section.has_reference_mantle:
+        prior.mantle_top_vs, mantle = mantle_below(section.max_depth)
+        prior.mantle_layers, prior.mantle[: len(mantle)] = len(mantle), mantle
+    law = _DENSITY_LAWS[section.density] if isinstance(section.density, str) else (section.density,)
+    prior.density_law[: len(law)] = law
+    prior.noise_parameters = len(noise)
+    for index, parameter in enumerate(noise):
+        prior.noise[:, index] = parameter.low, parameter.high
+    return holder
+
+
+def bounds_at(prior: Record, depths: np.ndarray) -> np.ndarray:
+    """Vs as the rows LOW, HIGH, USUAL_LOW and USUAL_HIGH. Uniform bounds have zeros in the last two."""
+    rows = slice(prior.bound_rows)
+    return np.array([np.interp(depths, prior.bound_depth[rows], side[rows]) for side in prior.bound_vs])
+
+
+@inlined
+def bound_at(prior: Record, side: int, row: int, depth: float) -> float:
+    if row == prior.bound_rows - 1 or depth <= prior.bound_depth[row]:
+        return prior.bound_vs[side, row]
+    fraction = (depth - prior.bound_depth[row]) / (prior.bound_depth[row + 1] - prior.bound_depth[row])
+    return prior.bound_vs[side, row] + fraction * (prior.bound_vs[side, row + 1] - prior.bound_vs[side, row])
+
+
+@inlined
+def row_above(prior: Record, row: int, depth: float) -> int:
+    """The last row of the bounds at or above `depth`, searching down from `row`."""
+    while row < prior.bound_rows - 1 and prior.bound_depth[row + 1] <= depth:
+        row += 1
+    return row

@@ -1,0 +1,58 @@
+"""What is known of the Earth at any station on land: the range of Vs with depth, and the deep mantle."""
+
+import numpy as np
+
+# Depth, and the least, greatest, usual least and usual greatest Vs of a layer whose middle lies there. The
+# top allows mud and bare shield, 12 km the floor of the deepest basins, and 70 km the root of a plateau.
+EARTH_VS = np.array(
+    [
+        (0, 0.08, 4.2, 0.3, 3.7),
+        (1, 0.3, 4.3, 0.8, 3.7),
+        (3, 0.7, 4.5, 1.6, 3.8),
+        (6, 1.3, 4.8, 2.3, 3.9),
+        (12, 2.0, 4.9, 3.0, 4.2),
+        (25, 2.6, 5.0, 3.2, 4.55),
+        (45, 2.8, 5.1, 3.4, 4.75),
+        (70, 3.1, 5.1, 3.8, 4.8),
+        (90, 3.6, 5.1, 4.1, 4.8),
+        (150, 3.8, 5.1, 4.15, 4.8),
+        (250, 4.0, 5.2, 4.35, 4.85),
+        (410, 4.4, 5.5, 4.7, 5.2),
+        (660, 5.1, 6.4, 5.45, 6.1),
+        (1000, 5.8, 6.9, 6.2, 6.6),
+        (2000, 6.4, 7.4, 6.7, 7.1),
+    ]
+)
+
+# Depth, Vp, Vs and density of ak135 (Kennett, Engdahl and Buland 1995), to be joined linearly.
+_AK135 = np.array(
+    [
+        (35, 8.04, 4.48, 3.32),
+        (120, 8.05, 4.5, 3.371),
+        (210, 8.3, 4.52, 3.426),
+        (410, 9.03, 4.87, 3.547),
+        (410, 9.36, 5.08, 3.756),
+        (660, 10.2, 5.61, 4.065),
+        (660, 10.79, 5.96, 4.371),
+        (760, 11.056, 6.21, 4.431),
+        (1000, 11.458, 6.38, 4.57),
+    ]
+)
+_EDGES = np.array([80, 115, 150, 200, 260, 330, 410, 530, 660, 800, 1000])
+"""Of the layers that stand for it. The last is the half-space."""
+_MEMORY = 100.0
+"""Over this many km, an anomaly at the greatest sampled depth fades to 1/e."""
+
+MANTLE_LAYER = THICKNESS, VP, VS, DENSITY, SHARE = range(5)
+MOST_MANTLE_LAYERS = _EDGES.size
+DEEP_SPREAD = 0.02
+"""Standard deviation of the relative anomaly far below. It includes the slowing by attenuation."""
+
+
+def mantle_below(depth: float) -> tuple[float, np.ndarray]:
+    """The reference Vs at `depth`, and the layers below. SHARE is what each keeps of an anomaly there."""
+    edges = np.r_[depth, _EDGES[depth + 10 < _EDGES]]
+    middles = (edges[:-1] + edges[1:]) / 2
+    columns = [np.interp(middles, _AK135[:, 0], column) for column in _AK135.T[1:]]
+    layers = np.c_[np.diff(edges), *columns, np.exp((depth - middles) / _MEMORY)]
+    return float(np.interp(depth - 1, _AK135[:, 0], _AK135[:, 2])), layers
