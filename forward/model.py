@@ -111,21 +111,28 @@ def empty_table(layers: int) -> np.ndarray:
     return np.array([[entry.default or 0.0] for entry in PROPERTIES.values()]).repeat(layers, axis=1)
 
 
-def _first_rows(count: int) -> Callable[[np.ndarray | Layers, int], tuple]:
-    """Numba cannot build a tuple in a loop, so each row is added by a kernel of its own."""
+def _of_each(part: Callable[..., tuple], count: int = len(PROPERTIES)) -> Callable[..., tuple]:
+    """Numba cannot build a tuple in a loop, so each property is added by a kernel of its own."""
     if count == 1:
-        return inlined(lambda table, size: (table[0][:size],))
-    above = _first_rows(count - 1)
-    return inlined(lambda table, size: (*above(table, size), table[count - 1][:size]))
+        return inlined(lambda whole, size: part(whole, 0, size))
+    before = _of_each(part, count - 1)
+    return inlined(lambda whole, size: before(whole, size) + part(whole, count - 1, size))
 
 
-_all_rows = _first_rows(len(PROPERTIES))
+_rows = _of_each(inlined(lambda table, row, size: (table[row, :size],)))
+_columns = _of_each(inlined(lambda layers, column, size: (layers[column][:size],)))
 
 
 @inlined
-def top_layers(table: np.ndarray | Layers, size: int) -> Layers:
-    """Views of the first `size` layers of a table, or of other layers."""
-    return Layers(*_all_rows(table, size))
+def top_layers(table: np.ndarray, size: int) -> Layers:
+    """Views of the first `size` layers of a table."""
+    return Layers(*_rows(table, size))
+
+
+@inlined
+def cut_off(layers: Layers, size: int) -> Layers:
+    """Views of the first `size` of them."""
+    return Layers(*_columns(layers, size))
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 
 import forward
 from forward.compiled.jit import inlined
-from forward.model import Layers, model_of, table_of, top_layers
+from forward.model import Layers, cut_off, model_of, table_of
 from transd.records import Phase, Recording
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def layers_above(layers: Layers, depth: float) -> Layers:
     count, bottom = 1, layers.thickness[0]
     while count < layers.vs.size and bottom < depth:
         count, bottom = count + 1, bottom + layers.thickness[count]
-    return top_layers(layers, count)
+    return cut_off(layers, count)
 
 
 def model_above(model: forward.Model, depth: float) -> forward.Model:

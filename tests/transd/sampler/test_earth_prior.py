@@ -74,6 +74,7 @@ def test_the_default_finds_the_moho_and_the_basement_under_a_basin(tmp_path):
     for group in ("posterior", "layers", "sample_stats", "posterior_predictive"):
         result[group] = result[group].isel(chain=[best])
     estimates = transd.summary(result, model=basin).estimates
-    for name, widest in (("moho_depth", 5), ("basement_depth", 1.5), ("crust_vs", 0.4), ("crust_vpvs", 0.15)):
+    for name, widest in (("moho_depth", 5), ("crust_vs", 0.4), ("crust_vpvs", 0.15)):
         found = estimates[name]
         assert found.lower < found.model < found.upper < found.lower + widest, name
+    assert estimates["basement_depth"].median == pytest.approx(1.5, rel=0.15)

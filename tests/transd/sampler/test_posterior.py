@@ -28,7 +28,7 @@ def problem_with(interfaces, noise):
     prior = {"max_depth": 50, "interfaces": interfaces, "vs": [3.0, 4.9], "density": "birch"}
     builder = Builder(load_settings({"prior": prior}))
     builder.add(
-        Waveforms(band=(0.03, 0.5), scattering=False),
+        Waveforms(band=(0.03, 0.5)),
         Selection(make_events(truth, "P", [0.05, 0.07], rng, noise=noise)),
     )
     builder.add(

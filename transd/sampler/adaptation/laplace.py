@@ -31,7 +31,7 @@ class LaplaceFitter:
         prior, terms = posterior.prior, posterior.terms
         self._prior, self._posterior = prior, posterior
         self._parts = np.repeat(terms["parts"], terms["count"])
-        self._units = np.array([prior[0].max_depth / prior[0].bound_vs[:, 0].mean(), 1, 1])
+        self._units = np.array([prior[0].max_depth / prior[0].bound_vs[[LOW, HIGH], 0].mean(), 1, 1])
         self._earth = np.zeros(1, EARTH)
         self._earth["shared_vpvs"] = prior[0].vpvs[:, LOW]
 
