@@ -28,7 +28,14 @@ AS_RELEASED = {
     "[prior]": 'preset = "uniform"',
     "[sampler]": "iterations = 400_000\ntemperatures = 4",
 }
-"""The keys that give the release's defaults."""
+
+
+def with_released_defaults(text: str) -> str:
+    """A run file that has neither [prior] nor [sampler]."""
+    text += "\n[prior]\n[sampler]\n"
+    for section, keys in AS_RELEASED.items():
+        text = text.replace(section, f"{section}\n{keys}")
+    return text
 
 
 def checkout(folder: Path) -> Path:
@@ -48,11 +55,9 @@ def seconds_of(*command: object, source: Path = ROOT) -> float:
 
 def draws(scratch: Path) -> None:
     """XA.SA24 as the release ran it by default. The two alternate, and the best round of each counts."""
-    text = (ROOT / "runs/XA.SA24.toml").read_text().replace('"../', f'"{ROOT}/') + "[prior]\n[sampler]\n"
+    text = (ROOT / "runs/XA.SA24.toml").read_text().replace('"../', f'"{ROOT}/')
     (scratch / f"{RELEASE}.toml").write_text(text)
-    for section, keys in AS_RELEASED.items():
-        text = text.replace(section, f"{section}\n{keys}")
-    (scratch / "This checkout.toml").write_text(text)
+    (scratch / "This checkout.toml").write_text(with_released_defaults(text))
     sources = {RELEASE: checkout(scratch / RELEASE), "This checkout": ROOT}
     cpu: dict[str, list[float]] = {name: [] for name in sources}
     for _ in range(ROUNDS):

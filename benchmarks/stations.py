@@ -1,6 +1,6 @@
-"""Real stations: the time to a converged posterior, the gain over a classical sampler, and start-up times.
+"""At XA.SA24: the gain over a classical sampler, and start-up times.
 
-python -m benchmarks.stations [--data FOLDER] [converge] [with_s] [mixing] [start]
+python -m benchmarks.stations [--data FOLDER] [mixing] [start]
 """
 
 import argparse
@@ -11,13 +11,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-import transd
+from benchmarks.release import with_released_defaults
 from benchmarks.timing import print_table
 from transd.posterior.diagnostics import convergence
 from transd.problem import prepare
@@ -26,7 +25,6 @@ from transd.sampler.draws import profiles
 from transd.sampler.moves import CLASSICAL
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-STATIONS = ("SA24", "SA25", "SA30", "SA31", "SA37", "SA55", "SA56", "SA78")
 _UNTIL_FIRST = """
 import os, sys, transd
 from transd.sampler.chain import Chain
@@ -36,15 +34,13 @@ transd.run(*sys.argv[1:])
 """
 
 
-def run_file(data: Path, station: str, folder: Path, phases: str = "P", more: str = "") -> Path:
-    source = data.absolute() / f"XA.{station}"
-    text = "".join(
-        f'[[waveforms]]\nfiles = {json.dumps(str(source / f"sac_{phase}/*.sac"))}\nphase = "{phase}"\n'
-        for phase in phases
+def run_file(data: Path, folder: Path, more: str, *, as_released: bool = False) -> Path:
+    source, path = data.absolute() / "XA.SA24", folder / "SA24.toml"
+    text = (
+        f"[[waveforms]]\nfiles = {json.dumps(str(source / 'sac_P/*.sac'))}\n"
+        f"[[dispersion]]\nfile = {json.dumps(str(source / 'rayleigh_phase_GDM52.txt'))}\n{more}"
     )
-    text += f"[[dispersion]]\nfile = {json.dumps(str(source / 'rayleigh_phase_GDM52.txt'))}\n{more}"
-    path = folder / f"{station}-{phases}.toml"
-    path.write_text(text)
+    path.write_text(with_released_defaults(text) if as_released else text)
     return path
 
 
@@ -59,37 +55,9 @@ def wall_seconds(
     return time.perf_counter() - start
 
 
-def inverted(data: Path, folder: Path, phases: str, more: str) -> Iterator[list[str]]:
-    """The whole `transd run` command, from its start to its summary."""
-    for station in STATIONS:
-        path = run_file(data, station, folder, phases, more)
-        seconds = wall_seconds("run", path, "--out", path.with_suffix(""))
-        summary = transd.summary(path.with_suffix(""))
-        crust = [summary.estimates[name] for name in ("moho_depth", "crust_vpvs", "crust_vs")]
-        cells = [f"{e.format(e.median)} ({e.format(e.lower)} to {e.format(e.upper)})" for e in crust]
-        yield [
-            station,
-            f"{seconds:.0f}",
-            f"{summary.worst_vs['rhat']:.3f}",
-            f"{summary.worst_vs['ess']:.0f}",
-            *cells,
-        ]
-
-
-def converge(data: Path, folder: Path, phases: str = "P", more: str = "") -> None:
-    transd.run(run_file(data, "SA24", folder, more="[sampler]\niterations = 1000"))  # compiles
-    heading = f"{' + '.join(phases)} + dispersion", "Wall, s", "R-hat", "ESS", "Moho, km", "Vp/Vs", "Vs, km/s"
-    print_table(heading, inverted(data, folder, phases, more))
-
-
-def with_s(data: Path, folder: Path) -> None:
-    converge(data, folder, "PS")
-
-
 def mixing(data: Path, folder: Path) -> None:
     """Under the uniform prior, four chains of as many proposals each. The CPU time includes warm-up."""
-    uniform = '[prior]\npreset = "uniform"\n[sampler]\niterations = 400_000\ntemperatures = 4'
-    problem = prepare(load_settings(run_file(data, "SA24", folder, more=uniform)))
+    problem = prepare(load_settings(run_file(data, folder, "", as_released=True)))
     iterations, rungs = problem.settings.sampler.iterations, problem.schedule.temperatures
     untempered = problem.schedule._replace(temperatures=1)
     problem.chain(0, untempered._replace(warmup=200)).advance(200)  # compiles
@@ -114,7 +82,7 @@ def mixing(data: Path, folder: Path) -> None:
 
 
 def start(data: Path, folder: Path) -> None:
-    path = run_file(data, "SA24", folder, more="[sampler]\niterations = 40\nchains = 1")
+    path = run_file(data, folder, "[sampler]\niterations = 40\nchains = 1")
     cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
     program = "-c", "import sys, transd; transd.run(*sys.argv[1:])"
     first, second = (wall_seconds(path, folder / out, program=program, **cache) for out in "ab")
@@ -130,20 +98,18 @@ def start(data: Path, folder: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    studies = {study.__name__: study for study in (start, converge, mixing, with_s)}
+    studies = {study.__name__: study for study in (start, mixing)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument(
-        "--data", type=Path, default=DATA, help="the folder that holds XA.SA24 and the others"
-    )
-    parser.add_argument("studies", nargs="*", help="by default all but with_s")
+    parser.add_argument("--data", type=Path, default=DATA, help="the folder that holds XA.SA24")
+    parser.add_argument("studies", nargs="*", help="by default both")
     options = parser.parse_args(arguments)
     if not (options.data / "XA.SA24").is_dir():
         print(f"\nThe real stations are skipped: {options.data} does not hold them.")
         return
     logging.disable(logging.WARNING)
-    for name in options.studies or list(studies)[:-1]:
+    for name in options.studies or studies:
         with tempfile.TemporaryDirectory() as folder:
             studies[name](options.data, Path(folder))
 

@@ -18,7 +18,7 @@ _THICKNESS = (3.0, 15.0, 18.0, 59.0, 0.0)
 _VS = (3.0, 3.5, 3.85, 4.6, 4.35)
 _DENSITY = (2.57, 2.74, 2.9, 3.31, 3.15)
 _VPVS = 1.75
-SAMPLER = "iterations = 240_000"
+SAMPLER = "chains = 4"
 
 
 @click.command()

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from scipy.ndimage import uniform_filter1d
 
 from transd.figures import style
 from transd.figures.axes import chain_colour, depth_axis, legend
@@ -72,8 +73,10 @@ def plot_interfaces(ax: Axes, result: xr.DataTree) -> None:
         label="Vs drops",
         zorder=0.5,
     )
-    prior = np.mean(np.diff(pooled(result["prior"].dataset["vs"]), axis=1) != 0) if depth.size > 1 else 0
-    ax.axvline(prior, ls=":", color=style.GREY, lw=0.8, label="prior")
+    prior = np.mean(np.diff(pooled(result["prior"].dataset["vs"]), axis=1) != 0, axis=0)
+    # Its few draws are smoothed, but not near the surface, where the Earth's prior rises steeply.
+    prior[4:] = uniform_filter1d(prior[4:], 1 + prior.size // 20, mode="nearest")
+    ax.plot(prior, (depth[:-1] + depth[1:]) / 2, ":", color=style.GREY, lw=0.8, label="prior")
     ax.set(xlabel=f"Interface probability\nper {depth[min(1, depth.size - 1)]:g} km", xlim=(0, None))
     ax.xaxis.set_major_formatter("{x:g}")
     depth_axis(ax, depth)

@@ -194,9 +194,7 @@ def _stray_advice(result: xr.DataTree, worst: _Worst, strays: list[int]) -> str:
     if datasets_of(result):
         own, others = contrast(result["sample_stats"].dataset["total_log_likelihood"])
         text += f", with a log likelihood {abs(own - others):.1f} {'higher' if own > others else 'lower'}"
-    return (
-        text + ". No chain has been dropped. If this persists, raise sampler.temperatures and start afresh."
-    )
+    return text + ". No chain has been dropped. If this persists, start afresh with a longer sampler.warmup."
 
 
 def _longer(result: xr.DataTree, shortfall: float) -> str:

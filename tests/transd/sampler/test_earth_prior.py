@@ -59,6 +59,9 @@ def test_stated_keys_keep_their_meaning():
         assert model.vp / model.vs == pytest.approx(1.8) and model.density == pytest.approx(2.9)
         assert (model.interfaces[-1], model.vs[-1]) == pytest.approx((150, 4.7))
         assert model.thickness[:-1].min() >= 3
+    for model in map(model_in, drawn(20, vpvs=1.8, density=2.9)):
+        assert model.interfaces[-1] > 600
+        assert model.vp / model.vs == pytest.approx(1.8) and model.density == pytest.approx(2.9)
 
 
 def test_the_default_finds_the_moho_and_the_basement_under_a_basin(tmp_path):

@@ -33,7 +33,10 @@ def build_layers(earth: Record, prior: Record, table: np.ndarray) -> Layers:
     for i in range(earth.n + 1):
         shared = earth.shared_vpvs[CRUST if i < in_crust else MANTLE]
         layers.vp[i] = earth.vs[i] * (earth.layer_vpvs[i] if prior.vpvs_per_layer else shared)
-    for i in range(size - prior.mantle_layers):
+    # A stated Vp/Vs or law of density holds in the reference mantle too.
+    for i in range(earth.n + 1, earth.n + 1 + prior.mantle_layers * (not prior.rock_like)):
+        layers.vp[i] = layers.vs[i] * layers.vp[earth.n] / layers.vs[earth.n]
+    for i in range(size - prior.mantle_layers * prior.usual_density):
         vp, density = max(layers.vp[i], _LEAST_VP_FOR_DENSITY), 0.0
         for power in range(5, -1, -1):
             density = density * vp + prior.density_law[power]

@@ -49,6 +49,7 @@ PRIOR = record_type(
     mantle_layers=np.int64,
     mantle=(np.float64, (MOST_MANTLE_LAYERS, len(MANTLE_LAYER))),
     mantle_top_vs=np.float64,
+    usual_density=np.bool_,
     density_law=(np.float64, 6),
     noise_parameters=np.int64,
     noise=(np.float64, (2, MAX_NOISE_PARAMETERS)),
@@ -101,7 +102,7 @@ def make_prior(section: Prior, bounds: np.ndarray, rule: MohoRule, noise: Sequen
         prior.mantle_top_vs, mantle = mantle_below(section.max_depth)
         prior.mantle_layers, prior.mantle[: len(mantle)] = len(mantle), mantle
     law = _DENSITY_LAWS[section.density] if isinstance(section.density, str) else (section.density,)
-    prior.density_law[: len(law)] = law
+    prior.density_law[: len(law)], prior.usual_density = law, section.density == "nafe-drake"
     prior.noise_parameters = len(noise)
     for index, parameter in enumerate(noise):
         prior.noise[:, index] = parameter.low, parameter.high
