@@ -33,6 +33,7 @@ Row = dict[str, Any]
 DATA = Path(__file__).parents[2] / "shared" / "data"
 RUN = '[[waveforms]]\nfiles = "sac_P/*.sac"\n\n[[dispersion]]\nfile = "rayleigh_phase.txt"\n\n'
 FINAL_SEED = 2026
+"""Of the cells that are reported. Whoever tunes on them must change it."""
 
 
 def each(work: Callable[[T], Row], cases: dict[str, T], out: Path) -> list[Row]:
