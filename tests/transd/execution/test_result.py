@@ -80,7 +80,7 @@ def test_replicates_scatter_about_their_own_draw(joint):
     # After so short a warm-up, an early draw may lack the mode at some periods.
     assert np.isnan(residuals).mean() < 0.2
     assert np.nanstd(residuals) == pytest.approx(1, abs=0.1)
-    assert abs(np.nanmean(residuals)) < 0.15
+    assert abs(np.nanmean(residuals)) < 0.1
 
 
 def test_attributes_and_units(joint, station):
