@@ -32,7 +32,7 @@ Row = dict[str, Any]
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 RUN = '[[waveforms]]\nfiles = "sac_P/*.sac"\n\n[[dispersion]]\nfile = "rayleigh_phase.txt"\n\n'
-FINAL_SEED = 2026
+FINAL_SEED = 2027
 """Of the cells that are reported. Whoever tunes on them must change it."""
 
 

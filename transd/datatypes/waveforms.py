@@ -47,6 +47,10 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+_LEAST_FLOOR = 0.06
+"""Quiet stations on cratons have about 0.1. With less, the steps that stand for a gradient would count
+against it, and so flatten it."""
+
 
 class Waveforms(WaveformSource, DataSection):
     """`[[waveforms]]`: three-component seismograms of one incident phase."""
@@ -61,7 +65,7 @@ class Waveforms(WaveformSource, DataSection):
     """The choice "bodin2014" sums the events and uses that paper's eq. 10, whose intervals are off."""
     scattering: Annotated[bool, Formerly(False)] = True
     """Lower the weight of the data for scattered waves that the slowness bins share, and for their coda
-    where no transverse component shows it."""
+    where no transverse component shows it. No ground is then taken to be flatter than a quiet craton."""
 
     def read(self, context: Context) -> Selection[Event]:
         return context.unclaimed(inputs.read_events(self))
@@ -209,7 +213,7 @@ def prepare_waveforms(
         observed=observed_of(bins, phase),
         independence=independence,
         scale=Noise(f"{name}_noise", 0.3, 10),
-        floor=Noise(f"{name}_floor", 0.001, 1),
+        floor=Noise(f"{name}_floor", _LEAST_FLOOR if scattering else 0.001, 1),
         attributes={
             "phase": phase,
             **window._asdict(),
