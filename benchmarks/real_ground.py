@@ -60,8 +60,7 @@ def inverted(run: Path | dict[str, Any], keep: Path | None = None) -> tuple[xr.D
 
 
 def scored(more: str, keep: Path | None, ground: Ground) -> Row:
-    """For each quantity the truth, the median and the ends of the 95 % interval."""
-    model, levels, moho = ground.model, ground.levels, ground.levels[-1]
+    model = ground.model
     with tempfile.TemporaryDirectory(prefix="transd-") as folder:
         survey = {
             "p_events": 25,
@@ -73,6 +72,20 @@ def scored(more: str, keep: Path | None, ground: Ground) -> Row:
         run = transd.synth(model, folder, seed=zlib.crc32(ground.name.encode()), **survey)
         run.write_text(RUN + more)
         result, row = inverted(run, keep and keep / f"{ground.name}.nc")
+    sediment = model.thickness[model.vs < 2.8].sum()
+    posterior = result["posterior"].dataset
+    low, high = np.quantile(pooled(posterior["vs"]), [0.025, 0.975], axis=0)
+    true = model.vs[np.searchsorted(model.interfaces, posterior["depth"], "right")]
+    return row | {
+        "depths_held": np.mean((low <= true) & (true <= high)),
+        "sediment": sediment,
+        "scores": scores_of(result, ground),
+    }
+
+
+def scores_of(result: xr.DataTree, ground: Ground) -> dict[str, list[float]]:
+    """For each quantity the truth, the median and the ends of the 95 % interval."""
+    model, levels, moho = ground.model, ground.levels, ground.levels[-1]
     crust = np.cumsum(model.thickness) - model.thickness < moho - 1e-6
     p_time, s_time = (np.sum(model.thickness[crust] / speed[crust]) for speed in (model.vp, model.vs))
     posterior, layers = result["posterior"].dataset, result["layers"].dataset
@@ -91,13 +104,7 @@ def scored(more: str, keep: Path | None, ground: Ground) -> Row:
     for name, depths in ranges.items():
         truth = mean_vs(model.thickness[None], model.vs[None], *depths)[0]
         cases[name] = truth, mean_vs(pooled(layers["thickness"]), pooled(layers["vs"]), *depths)
-    row["scores"] = {
-        k: [true, *np.quantile(draws, [0.5, 0.025, 0.975])] for k, (true, draws) in cases.items()
-    }
-    sediment = model.thickness[model.vs < 2.8].sum()
-    low, high = np.quantile(pooled(posterior["vs"]), [0.025, 0.975], axis=0)
-    true = model.vs[np.searchsorted(model.interfaces, posterior["depth"], "right")]
-    return row | {"depths_held": np.mean((low <= true) & (true <= high)), "sediment": sediment}
+    return {k: [true, *np.quantile(draws, [0.5, 0.025, 0.975])] for k, (true, draws) in cases.items()}
 
 
 def holds(score: Sequence[float]) -> bool:

@@ -33,10 +33,10 @@ STATIONS: dict[str, tuple[str, str, str, Run, str | None]] = {
     "TA.Z16A": ("TA.Z16A-ears", RF, "rf/*", {}, None),
     "TA.Q20A": ("TA.Q20A-ears", RF, "rf/*", {}, GDM52),
     "CB.MDJ": ("CB.MDJ", RF, "rf/*", {"convention": "hk"}, GDM52),
-    "IU.HRV": ("IU.HRV", RF, "rf/*", {"convention": "rf", "rotation": "ZR"}, GDM52),
+    "IU.HRV": ("IU.HRV", RF, "rf/*", {}, GDM52),
     "KUL": ("KUL-hk", RF, "*.[rt]i", {"convention": "hk"}, None),
     "CH.GIMEL": ("CH.GIMEL", WAVES, "sac_P/*", {}, GDM52),
-    "EC.PUYO": ("EC.PUYO", WAVES, "sac_P/*", {}, GDM52),
+    "EC.PUYO": ("EC.PUYO", WAVES, "sac_P/*", {"free_surface_vs": 3.36}, GDM52),
     "NL.OPLO": ("NL.OPLO", WAVES, "00_eq_data.h5", {}, None),
     "CX.PB01": ("CX.PB01", WAVES, "example_data.mseed", _PB01, GDM52),
 }
@@ -46,28 +46,12 @@ RANDOM_SPLITS = 4
 QUANTITIES = {"moho_depth": 1, "crust_vpvs": 2}
 
 
-def run_of(station: str, data: Path, scratch: Path) -> Run:
+def run_of(station: str, data: Path) -> Run:
     name, section, pattern, keys, curve = STATIONS[station]
     folder = data / name
     files = sorted(folder.glob(pattern))
-    if station == "EC.PUYO":
-        files = _with_radials(files, scratch / station)
     keys = {key: folder / value if key in ("events", "stations") else value for key, value in keys.items()}
     return {section: {"files": files} | keys} | ({"dispersion": {"file": folder / curve}} if curve else {})
-
-
-def _with_radials(files: list[Path], folder: Path) -> list[Path]:
-    """FuncLab stores SV, from the free-surface transform with Vs = 3.36 km/s. This undoes it."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for path in (path for path in files if path.suffix == ".z" and not (folder / path.name).exists()):
-        z, sv, t = (obspy.read(path.with_suffix(suffix))[0] for suffix in (".z", ".r", ".t"))
-        sine = 3.36 * z.stats.sac.user0
-        sv.data = (sv.data + sine * z.data) * np.sqrt(1 - sine**2) / (0.5 - sine**2)
-        for trace, letter in ((t, "T"), (sv, "R"), (z, "Z")):
-            trace.stats.channel = f"BH{letter}"
-            del trace.stats.sac["cmpaz"], trace.stats.sac["cmpinc"]
-            trace.write(str(folder / path.with_suffix(f".{letter.lower()}").name), "SAC")
-    return sorted(folder.iterdir())
 
 
 def halves_of(run: Run) -> dict[str, Run]:
@@ -178,7 +162,7 @@ def main() -> None:
     parser.add_argument("--keep", action="store_true", help="keep each posterior.nc")
     options = parser.parse_args()
     names = options.stations or (STATIONS if options.study == "table" else RICH)
-    runs = {name: run_of(name, options.data, options.out) for name in names}
+    runs = {name: run_of(name, options.data) for name in names}
     if options.study == "halves":
         runs = {
             f"{name}, {split}": half for name, run in runs.items() for split, half in halves_of(run).items()

@@ -22,8 +22,11 @@ from benchmarks.timing import print_table
 ROOT = Path(__file__).parents[1]
 RELEASE = "d77e20b"
 ROUNDS = 3
+SCREENING = ("instrument", "orient", "retime", "defects", "screen", "sample_gain")
 AS_RELEASED = {
-    "[[waveforms]]": "scattering = false",
+    "[[waveforms]]": "\n".join(
+        ["exact_rays = true", *(f"{key} = false" for key in ("scattering", *SCREENING))]
+    ),
     "[[dispersion]]": 'errors = "independent"',
     "[prior]": 'preset = "uniform"',
     "[sampler]": "iterations = 400_000\ntemperatures = 4",

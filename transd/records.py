@@ -15,6 +15,9 @@ Phase = Literal["P", "S"]
 Wave = Literal["rayleigh", "love"]
 Velocity = Literal["phase", "group"]
 
+PREVIEW_TIMES = {"P": np.arange(-20, 70, 0.25), "S": np.arange(-50, 40, 0.25)}
+"""At which a result keeps a picture of each recording, s from the onset."""
+
 
 @dataclass(frozen=True)
 class Station:
@@ -45,6 +48,16 @@ class Event(Recording):
     radial: np.ndarray
     transverse: np.ndarray | None = None
     snr: float = nan
+    onset: float = nan
+    """As the files give it, in POSIX seconds."""
+    axis: float = 0.0
+    """The stated azimuth of the sensor's first horizontal."""
+    defect: str = ""
+    """Such as clipping, which shows only before the channels are rotated."""
+    weight: float = 1.0
+    """By which screening lowers what its noise would make it count for."""
+    note: str = ""
+    """What screening has done to it."""
 
     @property
     def times(self) -> np.ndarray:
@@ -89,6 +102,48 @@ class Curve:
 class LeftOut:
     name: str
     reason: str
+    recording: Recording | None = field(default=None, compare=False, repr=False)
+    """Where it could be read."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Epoch:
+    """A time in which the sensor stayed as it was, and how P waves show it to differ from its headers."""
+
+    first: str
+    """The name of its first event."""
+    start: float
+    """POSIX seconds."""
+    events: int
+    """Those that were clear enough to count."""
+    angle: float
+    """Degrees, −180 to 180, to add to the azimuths of the horizontals, after any mirroring."""
+    error: float
+    scatter: float = 0.0
+    """Of the directions of single events, degrees."""
+    one_sided: bool = False
+    """Whether the events come from so narrow a sector that dip or anisotropy could pass for a turn."""
+    turn: float = 0.0
+    """`angle` where that is clearly off, and else 0."""
+    mirrored: bool = False
+    """Whether the second horizontal points 90 degrees anticlockwise from the first."""
+    imbalance: float = 1.0
+    """The gain of the second horizontal over that of the first."""
+    gain: float = 1.0
+    """Of the horizontals over the vertical, relative to the longest epoch."""
+
+    @property
+    def is_sound(self) -> bool:
+        return (self.turn, self.mirrored, self.imbalance, self.gain) == (0, False, 1, 1)
+
+
+@dataclass(frozen=True)
+class Sensor:
+    epochs: tuple[Epoch, ...] = ()
+    clock: float = 0.0
+    """Seconds by which all waves come after their stated onsets."""
+    gains: tuple[float, ...] = (1.0,)
+    """The likely values of the gain of the horizontals over the vertical, in the corrected records."""
 
 
 T = TypeVar("T")
@@ -102,3 +157,4 @@ class Selection(Generic[T]):
     left_out: list[LeftOut] = field(default_factory=list)
     station: Station = Station()
     files: list[Path] = field(default_factory=list)
+    sensor: Sensor = Sensor()

@@ -71,6 +71,13 @@ def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping:
 
 
 @kernel
+def amplify_radial(waves: Record, gain: float) -> None:
+    for part in range(2 * (gain != 1)):
+        for k in range(waves.count):
+            waves.radial[part, k] *= np.float32(gain)
+
+
+@kernel
 def _normalise(waves: Record) -> None:
     real = waves.p_sum.dtype.type
     for k in range(waves.count):

@@ -26,7 +26,7 @@ def events_of(run_file, section=0):
 def test_every_event_is_read_back_and_points_at_its_source(run_file):
     p, s = events_of(run_file), events_of(run_file, 1)
     assert (len(p.used), len(s.used), p.left_out, s.left_out) == (5, 2, [], [])
-    assert abs(inputs.estimate_orientation(p.used).angle) < 3
+    assert abs(p.sensor.epochs[0].angle) < 3
     assert inputs.read_model(run_file.parent / "true.mod").vs.tolist() == [3.6, 4.5]
 
 

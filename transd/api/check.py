@@ -1,23 +1,19 @@
 """What a run would use: every input read and reduced as for sampling, and described instead of sampled."""
 
-import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
 
-from transd import inputs
-from transd.datatypes.section import Usage
+from transd.datatypes.section import Context
 from transd.datatypes.user import OwnData
 from transd.inputs.waveforms.quality import band_passed
 from transd.likelihood.dataset import Dataset
 from transd.likelihood.windows import Window, spectra_of, taper
-from transd.problem import Problem, prepare
+from transd.posterior.events import events_of
+from transd.problem import Builder
 from transd.records import Event
-from transd.runfile import RunSource, Settings, load_settings
-
-logger = logging.getLogger(__name__)
+from transd.runfile import RunSource, load_settings
 
 _MOST_DRAWN = 30
 _MARGIN = 25.0
@@ -31,19 +27,13 @@ def check(run: RunSource, *, data: OwnData = ()) -> xr.DataTree:
     empty where it is used. Each data set is a group that holds what is `observed`. For seismograms that
     group also has the `records` and the `signal_to_noise` spectra of up to 30 events, evenly picked.
     """
-    settings = load_settings(run)
-    problem = prepare(settings, data)
+    builder = Builder(load_settings(run))
+    problem = builder.prepared(data)
     groups = {dataset.name: _reduced(dataset) for dataset in problem.datasets}
-    for name, events, band in _seismograms(settings, problem):
+    for name, events, band in _seismograms(builder.context):
         groups[name] = groups[name].merge(_windows(events, groups[name].attrs, band))
-        if events[0].phase == "P":
-            angle, error, count, warning = inputs.estimate_orientation(events)
-            groups[name].attrs |= {"rotation": angle, "rotation_error": error, "rotation_events": count}
-            if warning:
-                logger.warning(f"{name}: {warning}")
-    columns = {key: ("event", [getattr(row, key) for row in problem.usage]) for key in Usage._fields}
     attributes = {"station": problem.station.name, "settings": problem.settings.model_dump_json()}
-    return xr.DataTree.from_dict({"/": xr.Dataset(columns, attrs=attributes), **groups})
+    return xr.DataTree.from_dict({"/": events_of(problem.usage).assign_attrs(attributes), **groups})
 
 
 def _reduced(dataset: Dataset) -> xr.Dataset:
@@ -61,32 +51,17 @@ def _reduced(dataset: Dataset) -> xr.Dataset:
     )
 
 
-def _seismograms(
-    settings: Settings, problem: Problem
-) -> Iterator[tuple[str, list[Event], tuple[float, float]]]:
-    """The used events of each data set, read again, since a problem keeps only their reduction."""
-    waiting = [dataset for dataset in problem.datasets if dataset.kind == "waveforms"]
-    for section in settings.waveforms:
+def _seismograms(context: Context) -> Iterator[tuple[str, list[Event], tuple[float, float]]]:
+    """The used events of each data set."""
+    waiting = [dataset for dataset in context.datasets if dataset.kind == "waveforms"]
+    for section in context.settings.waveforms:
         dataset = next((dataset for dataset in waiting if dataset.attributes["phase"] == section.phase), None)
         if dataset is None:
             continue
-        names = {row.name for row in problem.usage if row.dataset == dataset.name and not row.reason}
-        with _without_notes():
-            events = [event for event in inputs.read_events(section).used if event.name in names]
-        if events:
+        names = {row.name for row in context.usage if row.dataset == dataset.name and not row.reason}
+        if events := [event for event in context.seismograms[id(section)].used if event.name in names]:
             waiting = [other for other in waiting if other is not dataset]
             yield dataset.name, events, section.band
-
-
-@contextmanager
-def _without_notes() -> Iterator[None]:
-    reader = logging.getLogger(inputs.__name__)
-    level = reader.level
-    reader.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        reader.setLevel(level)
 
 
 def _windows(events: list[Event], attributes: dict, band: tuple[float, float]) -> xr.Dataset:

@@ -12,7 +12,7 @@ import forward
 from transd import inputs
 from transd.datatypes.user import OwnData, listed
 from transd.errors import InputError
-from transd.likelihood.dataset import MAX_LAYERS
+from transd.likelihood.dataset import MAX_LAYERS, Levels
 from transd.likelihood.joint import Likelihood, best_noise
 from transd.posterior.groups import observed_of
 from transd.problem import prepare
@@ -29,7 +29,7 @@ def predict(run: RunSource, model: forward.Model, *, data: OwnData = ()) -> xr.D
     """
     _check(model)
     prepared, rng = _prepared(run, data), np.random.default_rng(0)
-    values = {dataset.name: dataset.replicate(model, 0, 0, rng) for dataset in prepared.datasets}
+    values = {dataset.name: dataset.replicate(model, Levels(), rng) for dataset in prepared.datasets}
     return prepared.observed.copy(data=values)
 
 
@@ -37,7 +37,8 @@ def log_likelihood(run: RunSource, model: forward.Model, *, data: OwnData = (), 
     """The log likelihood of `model`, as a result's "total_log_likelihood" has it: up to a constant.
 
     Noise parameters are given by their names in the posterior, as in `waveforms_P_noise=1.2`. Each one that
-    is left out takes the value within its prior at which this model is likeliest. For the rest see `predict`.
+    is left out takes the value within its prior at which this model is likeliest, but a gain is then 1.
+    For the rest see `predict`.
     """
     _check(model)
     likelihood = _prepared(run, data).likelihood

@@ -33,6 +33,12 @@ _RANGE: dict[str, Any] = {"type": float, "nargs": 2, "metavar": "MIN MAX"}
 )
 @click.option("--channels", help="Patterns in order of preference. Default: BH?,HH?")
 @click.option("--service", help="Data centre with the station, by name or URL. Default: EARTHSCOPE.")
+@click.option(
+    "--routing",
+    multiple=True,
+    metavar="URL",
+    help="Where to look for a station that the data centre lacks, or none. Default: EIDA and EarthScope.",
+)
 @click.option("--event-service", help="Data centre with the catalogue. Default: USGS.")
 @click.option("--timeout", type=float, help="Seconds to wait for a reply. Default: 120.")
 def fetch(station: str, out: Path, **options: Any) -> None:

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import shlex
 import sys
 from collections.abc import Iterator, Mapping
@@ -18,12 +19,23 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_CONVENTIONS = click.Choice(["rf", "seispy", "cps", "hk", "ears", "bayhunter", "seis_filo", "plain"], False)
+_CONVENTIONS = click.Choice(
+    ["rf", "seispy", "cps", "hk", "ears", "bayhunter", "seis_filo", "pyglimer", "plain"], False
+)
 _ROTATIONS = click.Choice(["ZR", "LQ", "PSV"])
 _UNITS = click.Choice(["s/km", "s/deg", "s/rad"])
+
+
+def _onset(text: str) -> float | str:
+    return text.lower() if re.fullmatch("(?i)a|t[0-9]", text) else float(text)
+
+
 _QUESTIONS: dict[str, tuple[str, Any]] = {
     "slowness": ("the slowness of the incident wave", float),
-    "onset": ("the time of the incident wave after the first sample, in s", float),
+    "onset": (
+        "the time of the incident wave after the first sample, in s, or the SAC header that marks it",
+        _onset,
+    ),
     "convention": ("the program that wrote the receiver functions", _CONVENTIONS),
     "rotation": ("the components that were deconvolved", _ROTATIONS),
     "channels": ("the channels to use, as network.station.location.channel", str),
@@ -50,7 +62,9 @@ _OPTIONAL = """\
     "--slowness", type=float, multiple=True, help="For data that have none; once for each such set."
 )
 @click.option("--slowness-unit", type=_UNITS, default="s/km", show_default=True)
-@click.option("--onset", type=float, help="For data that have none: seconds after the first sample.")
+@click.option(
+    "--onset", type=_onset, metavar="TIME", help="Seconds after the first sample, or a SAC header such as t1."
+)
 @click.option("--convention", type=_CONVENTIONS, help="The program that wrote the receiver functions.")
 @click.option("--rotation", type=_ROTATIONS, help="The components of the receiver functions.")
 @click.option("--channels", help='The station or sensor to use, such as "G.HYB.00.BH?".')
@@ -60,8 +74,7 @@ def init(
     force: bool,
     slowness: tuple[float, ...],
     slowness_unit: str,
-    onset: float | None,
-    **stated: str | None,
+    **stated: float | str | None,
 ) -> None:
     """Write a run file for the data in FOLDER.
 
@@ -73,8 +86,8 @@ def init(
     out = out or Path(f"{folder.name or 'station'}.toml")
     if out.exists() and not force:
         raise InputError(f"{out} exists; choose another name with --out, or overwrite it with --force")
-    answers = _Answers(list(slowness), slowness_unit, onset)
-    proposal = propose(folder, {key: value for key, value in stated.items() if value}, answers)
+    answers = _Answers(list(slowness), slowness_unit)
+    proposal = propose(folder, {key: value for key, value in stated.items() if value is not None}, answers)
     _check_complete(proposal, folder)
     text = "\n".join(_lines(proposal, folder, out))
     try:
@@ -89,15 +102,13 @@ def init(
 class _Answers:
     """Answers a question from the options, else from the terminal, else not at all."""
 
-    def __init__(self, slownesses: list[float], unit: str, onset: float | None) -> None:
-        self._slownesses, self._unit, self._onset = slownesses, unit, onset
+    def __init__(self, slownesses: list[float], unit: str) -> None:
+        self._slownesses, self._unit = slownesses, unit
 
     def __call__(self, key: str, cause: str) -> Mapping[str, Any] | None:
         unit = self._unit
         if key == "slowness" and self._slownesses:
             value = self._slownesses.pop(0)
-        elif key == "onset" and self._onset is not None:
-            value = self._onset
         elif _is_terminal():
             question, kind = _QUESTIONS[key]
             click.echo(cause, err=True)

@@ -25,7 +25,7 @@ from forward.surface.velocities import Branch, flatten, solve_curve
 from transd import inputs
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
-from transd.likelihood.dataset import EXCLUDED, MAX_LAYERS, Dataset, Noise, Observed, term_type_with
+from transd.likelihood.dataset import EXCLUDED, MAX_LAYERS, Dataset, Levels, Noise, Observed, term_type_with
 from transd.likelihood.geometry import Reach
 from transd.records import Curve, Selection
 from transd.settings.base import Formerly, PositiveRange
@@ -123,19 +123,15 @@ class DispersionCurve(Dataset):
             fit.power[k] = independent**2
         return offset + term.log_determinant
 
-    def replicate(
-        self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
-    ) -> np.ndarray:
+    def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
         speed = self._predicted(model)
-        return (
-            speed + self._factor(scale, floor) @ rng.standard_normal(speed.size) if scale or floor else speed
-        )
+        return speed + self._factor(levels) @ rng.standard_normal(speed.size) if levels.scale else speed
 
-    def pointwise(self, model: forward.Model, scale: float, floor: float) -> np.ndarray | None:
+    def pointwise(self, model: forward.Model, levels: Levels) -> np.ndarray | None:
         """Of each period, given the shorter ones."""
         if not self.terms[0]["correlated"]:
             return None
-        residual, factor = self._predicted(model) - self.observed.values, self._factor(scale, floor)
+        residual, factor = self._predicted(model) - self.observed.values, self._factor(levels)
         whitened = solve_triangular(factor, np.nan_to_num(residual), lower=True, check_finite=False)
         return EXCLUDED * np.isnan(residual) - whitened**2 / 2 - np.log(factor.diagonal())
 
@@ -145,8 +141,10 @@ class DispersionCurve(Dataset):
             model, term["period"], kind["wave"], kind["velocity"], term["mode"], term["spherical"]
         )
 
-    def _factor(self, scale: float, floor: float) -> np.ndarray:
-        return np.linalg.cholesky(np.diag((scale * self.error) ** 2) + floor**2 * self.correlation)
+    def _factor(self, levels: Levels) -> np.ndarray:
+        return np.linalg.cholesky(
+            np.diag((levels.scale * self.error) ** 2) + levels.floor**2 * self.correlation
+        )
 
     @staticmethod
     def draw(panel: "FitPanel") -> None:

@@ -16,7 +16,7 @@ from forward.compiled.lanes import Record
 from forward.model import Layers
 from transd.datatypes.section import Context, DataSection
 from transd.likelihood.crust import MohoRule, average_crust, crust_of, rule_in
-from transd.likelihood.dataset import Dataset, Observed, term_type_with
+from transd.likelihood.dataset import Dataset, Levels, Observed, term_type_with
 from transd.records import Selection
 from transd.settings.methods import HV
 
@@ -62,11 +62,9 @@ class CrustConstraint(Dataset):
             fit.power[k] = (row[0] * thickness + row[1] * vp + row[2] * vs) ** 2
         return 0.0
 
-    def replicate(
-        self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
-    ) -> np.ndarray:
+    def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
         term = self.terms[0]
-        error = scale * np.linalg.solve(term["whitening"], rng.standard_normal(3))
+        error = levels.scale * np.linalg.solve(term["whitening"], rng.standard_normal(3))
         return np.array(crust_of(model, MohoRule(*term["moho_rule"]))) * np.exp(error)
 
     @staticmethod

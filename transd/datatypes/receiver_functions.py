@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import numpy as np
 
 import forward
-from forward.body.polarisation import POLARISATION, polarise, spectral_ratio
+from forward.body.polarisation import POLARISATION, amplify_radial, polarise, spectral_ratio
 from forward.body.propagator import set_frequencies
 from forward.compiled.jit import kernel
 from forward.compiled.lanes import Record, record_type
@@ -27,7 +27,16 @@ from transd import inputs
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
 from transd.likelihood import scattering
-from transd.likelihood.dataset import TERM_LANES, VECTOR, Dataset, Noise, Observed, term_type_with
+from transd.likelihood.dataset import (
+    TERM_LANES,
+    VECTOR,
+    Dataset,
+    Gain,
+    Levels,
+    Noise,
+    Observed,
+    term_type_with,
+)
 from transd.likelihood.geometry import (
     Reach,
     conversion_span,
@@ -75,6 +84,9 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
     scattering: Annotated[bool, Formerly(False)] = True
     """Lower the weight of the data for scattered waves that the slowness bins share, and for their coda
     where no transverse component shows it."""
+    sample_gain: Annotated[bool, Formerly(False)] = True
+    """Sample the gain of the horizontals over the vertical, where the traces' amplitude is known. Otherwise
+    it is 1."""
 
     def read(self, context: Context) -> Selection[ReceiverFunction]:
         return context.unclaimed(inputs.read_receiver_functions(self))
@@ -89,7 +101,12 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
             else f"its filter or rotation is not that of {sharpest.name}; choose with `gauss` or `files`"
             for trace in records.used
         ]
-        yield prepare_receiver_functions(name, context.account(name, records, reasons), self, context.reach)
+        dataset = prepare_receiver_functions(
+            name, context.account(name, records, reasons), self, context.reach
+        )
+        if self.sample_gain and not dataset.terms[0]["free_amplitude"]:
+            dataset.gain = Gain(f"{name}_gain", (1,), self.phase == "S")
+        yield dataset
 
 
 class Stack(NamedTuple):
@@ -140,6 +157,7 @@ class ReceiverFunctionStacks(Dataset):
         waves, predicted, lanes = work.waves, fit.power, term.lanes
         set_frequencies(waves, term.frequency, term.frequencies)
         polarise(waves, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, 0.0)
+        amplify_radial(waves, fit.gain)
         _divide(waves, term.rotation)
         for i in range(lanes):
             predicted[i] = 0
@@ -161,19 +179,19 @@ class ReceiverFunctionStacks(Dataset):
             fit.power[i] = (np.float32(amplitude) * predicted[i] - term.projected[i]) ** 2
         return 0.0
 
-    def replicate(
-        self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
-    ) -> np.ndarray:
+    def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
         """What is left free is taken from the observed stack."""
         traces, model = [], model_above(model, self.terms[0]["seen_depth"])
         for stack, term in zip(self.stacks, self.terms, strict=True):
             ratio = spectral_ratio(model, stack.slowness, self.frequency, self.attributes["phase"])
             one = np.ones_like(ratio)
-            bottom, top = stack.rotation @ ((ratio, one) if term["incident_s"] else (one, ratio))
+            bottom, top = (
+                stack.rotation * (1, levels.gain) @ ((ratio, one) if term["incident_s"] else (one, ratio))
+            )
             predicted, observed = (self._operator @ (top / bottom)).real, term["projected"]
             if term["free_amplitude"]:
                 predicted *= max(predicted @ observed, 0) / (predicted @ predicted + 1e-30)
-            noisy = rng.normal(predicted, np.sqrt(scale**2 * term["variance"] + floor**2))
+            noisy = rng.normal(predicted, np.sqrt(levels.scale**2 * term["variance"] + levels.floor**2))
             traces.append(stack.trace + self.colouring @ (noisy - observed))
         return np.array(traces)
 

@@ -4,15 +4,17 @@ import logging
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from transd import inputs
 from transd.errors import InputError
 from transd.likelihood.crust import MohoRule
 from transd.likelihood.dataset import Dataset
 from transd.likelihood.geometry import Reach
-from transd.records import Recording, Selection, Station
+from transd.records import Event, Recording, Selection, Station
 from transd.settings.base import Section
 
 if TYPE_CHECKING:
@@ -31,6 +33,11 @@ class Usage(NamedTuple):
     back_azimuth: float = np.nan
     distance: float = np.nan
     snr: float = np.nan
+    weight: float = np.nan
+    note: str = ""
+    record: np.ndarray | None = None
+    """A preview of it."""
+    phase: str = ""
 
 
 @dataclass
@@ -47,6 +54,12 @@ class Context:
     usage: list[Usage] = field(default_factory=list)
     claimed: dict[tuple[str, str], str] = field(default_factory=dict)
     """The phase and name of each recording that no later section may use, and the data set that has it."""
+
+    @cached_property
+    def seismograms(self) -> dict[int, Selection[Event]]:
+        """By the identity of their section. They are read together, since P waves show the sensor for S."""
+        sections = self.settings.waveforms
+        return dict(zip(map(id, sections), inputs.read_sections(sections), strict=True))
 
     def unique(self, name: str) -> str:
         taken = {dataset.name for dataset in self.datasets}
@@ -73,12 +86,9 @@ class Context:
     def account(self, name: str, selection: Selection, reasons: Sequence[str | None]) -> list:
         """Note what became of every recording, and return those without a reason against them."""
         rows = [
-            Usage(
-                name, r.name, reason or "", r.slowness, r.back_azimuth, r.distance, getattr(r, "snr", np.nan)
-            )
-            for r, reason in zip(selection.used, reasons, strict=True)
+            _usage(name, r.name, reason or "", r) for r, reason in zip(selection.used, reasons, strict=True)
         ]
-        rows += [Usage(name, left.name, left.reason) for left in selection.left_out]
+        rows += [_usage(name, left.name, left.reason, left.recording) for left in selection.left_out]
         used = [r for r, reason in zip(selection.used, reasons, strict=True) if not reason]
         if not used:
             raise InputError(f"{name}: no event is left; {rows[0].name}, for one: {rows[0].reason}")
@@ -86,6 +96,19 @@ class Context:
         self.usage += rows
         self.station = self.station if self.station.name else selection.station
         return used
+
+
+def _usage(dataset: str, name: str, reason: str, r: Recording | None) -> Usage:
+    if r is None:
+        return Usage(dataset, name, reason)
+    row = Usage(
+        dataset, name, reason, r.slowness, r.back_azimuth, r.distance, record=inputs.preview(r), phase=r.phase
+    )
+    return (
+        row._replace(snr=r.snr, weight=np.nan if reason else r.weight, note=r.note)
+        if isinstance(r, Event)
+        else row
+    )
 
 
 class DataSection(Section):

@@ -18,12 +18,14 @@ from numpy.typing import ArrayLike
 import forward
 from forward.compiled.lanes import Record, record_type
 from forward.model import PROPERTIES, Layers, model_of, top_layers
+from transd.datatypes.section import Usage
 from transd.errors import InputError
 from transd.likelihood.dataset import (
     EXCLUDED,
     MAX_LAYERS,
     TERM_LANES,
     Dataset,
+    Levels,
     Noise,
     Observed,
     term_type_with,
@@ -38,18 +40,7 @@ if TYPE_CHECKING:
 Forward = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], ArrayLike]
 
 MAX_OBSERVATIONS = 10_000
-_RESERVED = {
-    "chain",
-    "draw",
-    "event",
-    "dataset",
-    "name",
-    "reason",
-    "slowness",
-    "back_azimuth",
-    "distance",
-    "snr",
-}
+_RESERVED = {"chain", "draw", "event", *Usage._fields}
 _WORK = record_type(
     table=(np.float64, (len(PROPERTIES), MAX_LAYERS)),  # a copy of the model, which the function may change
     kept=(np.float64, (len(PROPERTIES), MAX_LAYERS)),  # and one for the message, if it fails
@@ -145,10 +136,8 @@ class UserData(Dataset):
             self._predicted(model)
             raise InputError(f"{self.name}: the forward function failed once, but not again, for {model}")
 
-    def replicate(
-        self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
-    ) -> np.ndarray:
-        return rng.normal(self._predicted(model), scale * self.error)
+    def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(self._predicted(model), levels.scale * self.error)
 
     def _predicted(self, model: forward.Model) -> np.ndarray:
         try:

@@ -1,8 +1,9 @@
 """P or S seismograms under the cross-convolution likelihood, which `likelihood.cross_convolution` derives."""
 
+import json
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from math import inf, log
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -11,12 +12,11 @@ import numpy as np
 
 import forward
 from forward.body.plane_wave import RESPONSE, descend, surface_motion
-from forward.body.polarisation import POLARISATION, polarise, spectral_ratio
+from forward.body.polarisation import POLARISATION, amplify_radial, polarise, spectral_ratio
 from forward.body.propagator import set_frequencies
 from forward.compiled.jit import inlined
 from forward.compiled.lanes import Record
 from forward.model import Layers
-from transd import inputs
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
 from transd.likelihood.cross_convolution import (
@@ -27,7 +27,16 @@ from transd.likelihood.cross_convolution import (
     reduce_bin,
     sum_bin,
 )
-from transd.likelihood.dataset import TERM_LANES, VECTOR, Dataset, Noise, Observed, term_type_with
+from transd.likelihood.dataset import (
+    TERM_LANES,
+    VECTOR,
+    Dataset,
+    Gain,
+    Levels,
+    Noise,
+    Observed,
+    term_type_with,
+)
 from transd.likelihood.geometry import (
     default_bin_width,
     describe_bins,
@@ -36,7 +45,7 @@ from transd.likelihood.geometry import (
     slowness_bins,
 )
 from transd.likelihood.windows import Window, choose_window, shortfall, taper_independence
-from transd.records import Event, Phase, Selection
+from transd.records import Event, Phase, Selection, Sensor
 from transd.settings.base import Formerly, Positive, PositiveRange
 from transd.settings.sources import FitWindow, WaveformSource
 
@@ -66,9 +75,11 @@ class Waveforms(WaveformSource, DataSection):
     scattering: Annotated[bool, Formerly(False)] = True
     """Lower the weight of the data for scattered waves that the slowness bins share, and for their coda
     where no transverse component shows it. No ground is then taken to be flatter than a quiet craton."""
+    sample_gain: Annotated[bool, Formerly(False)] = True
+    """Sample the gain of the horizontals over the vertical. Otherwise it is 1."""
 
     def read(self, context: Context) -> Selection[Event]:
-        return context.unclaimed(inputs.read_events(self))
+        return context.unclaimed(context.seismograms[id(self)])
 
     def reduce(self, records: Selection[Event], context: Context) -> Iterator[Dataset]:
         name, reach = context.unique(f"waveforms_{self.phase}"), context.reach
@@ -85,9 +96,31 @@ class Waveforms(WaveformSource, DataSection):
         used = context.account(name, records, reasons)
         width = self.bin_width or default_bin_width(reach, self.phase, self.band[1])
         if self.likelihood == "marginal":
-            yield prepare_waveforms(name, used, window, self.band, width, reach.seen_depth, self.scattering)
+            dataset = prepare_waveforms(
+                name, used, window, self.band, width, reach.seen_depth, self.scattering
+            )
+            if self.sample_gain:
+                dataset.gain = Gain(f"{name}_gain", records.sensor.gains, self.phase == "S")
         else:
-            yield prepare_summed_waveforms(name, used, window, self.band, width, reach.seen_depth)
+            dataset = prepare_summed_waveforms(name, used, window, self.band, width, reach.seen_depth)
+        dataset.attributes |= _about(records.sensor, self.orient)
+        yield dataset
+
+
+def _about(sensor: Sensor, corrected: bool) -> dict[str, Any]:
+    """The rotation is that of the longest epoch."""
+    if not sensor.epochs:
+        return {}
+    longest = max(sensor.epochs, key=lambda epoch: epoch.events)
+    return {
+        "rotation": longest.angle,
+        "rotation_error": longest.error,
+        "rotation_events": longest.events * (not np.isnan(longest.angle)),
+        "clock": sensor.clock,
+        "epochs": json.dumps(
+            [asdict(epoch) | {"corrected": corrected and not epoch.is_sound} for epoch in sensor.epochs]
+        ),
+    }
 
 
 @dataclass(kw_only=True)
@@ -113,6 +146,7 @@ class WaveformBins(Dataset):
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         set_frequencies(work, term.frequency, term.lanes)
         polarise(work, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, term.damping)
+        amplify_radial(work, fit.gain)
         for k in range(term.lanes):
             v = work.vertical[0, k], work.vertical[1, k]
             h = work.radial[0, k], work.radial[1, k]
@@ -121,14 +155,12 @@ class WaveformBins(Dataset):
             )
         return 0.0
 
-    def replicate(
-        self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
-    ) -> np.ndarray:
+    def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
         traces, model = [], model_above(model, self.terms[0]["seen_depth"])
         for bin_, correlogram in zip(self.bins, self._correlograms, strict=True):
             ratio = spectral_ratio(model, bin_.slowness, bin_.frequency, self.phase, self.window.damping)
-            v, h = (1, ratio) if self.phase == "P" else (ratio, 1)
-            spread = np.sqrt((scale**2 / bin_.gap + floor**2) / 2)
+            v, h = (1, levels.gain * ratio) if self.phase == "P" else (ratio, levels.gain)
+            spread = np.sqrt((levels.scale**2 / bin_.gap + levels.floor**2) / 2)
             error = spread * (rng.standard_normal(ratio.size) + 1j * rng.standard_normal(ratio.size))
             motion = np.array([v - error * np.conj(h), h + error * np.conj(v)])
             traces.append(correlogram(motion))

@@ -26,9 +26,13 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
         note(ax, f"fixed at {draws[0]:.4g}")
         return
 
+    is_gain = name.endswith("_gain")
     if draws.dtype.kind == "i":
         edges = np.arange(min(prior.min(), draws.min()), max(prior.max(), draws.max()) + 2) - 0.5
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    elif is_gain:
+        low, high = np.quantile(draws, [0.01, 0.99])
+        edges = np.linspace(min(low, 1) - 0.03, max(high, 1) + 0.03, _BINS + 1)
     elif name in noise_of(result):
         low, high = result["constant_data"].attrs[name]
         edges = np.geomspace(low, high, _BINS + 1)
@@ -39,7 +43,7 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
     ax.stairs(
         np.histogram(draws, edges)[0] / draws.size, edges, fill=True, color=style.SKY, label="posterior"
     )
-    if draws.dtype.kind == "i" and prior_of(result).mean_interfaces:
+    if is_gain or (draws.dtype.kind == "i" and prior_of(result).mean_interfaces):
         ax.stairs(np.histogram(prior, edges)[0] / prior.size, edges, color=style.GREY, lw=1, label="prior")
     elif name in (*CRUST, "basement_depth"):
         density, steps = np.histogram(prior, _BINS, density=True)

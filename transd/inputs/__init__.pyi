@@ -1,4 +1,5 @@
 from .files import find_files as find_files
+from .screening.preview import preview as preview
 from .tables.curves import read_curves as read_curves
 from .tables.models import read_model as read_model
 from .tables.models import write_model96 as write_model96
@@ -7,6 +8,5 @@ from .tables.picks import read_picks as read_picks
 from .tables.table import Table as Table
 from .tables.table import read_table as read_table
 from .waveforms.events import read_events as read_events
-from .waveforms.orientation import Orientation as Orientation
-from .waveforms.orientation import estimate_orientation as estimate_orientation
+from .waveforms.events import read_sections as read_sections
 from .waveforms.receiver_functions import read_receiver_functions as read_receiver_functions

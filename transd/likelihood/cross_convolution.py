@@ -46,6 +46,7 @@ class Bin(NamedTuple):
 def reduce_bin(events: list[Event], window: Window, band: tuple[float, float]) -> Bin:
     spectra = [spectra_of(event, window, band) for event in events]
     weights = np.array([s.signal / (s.signal + s.noise) / s.noise for s in spectra])
+    weights *= [[event.weight] for event in events]
     motion = np.array([(s.vertical, s.radial) for s in spectra])
     slownesses = np.array([event.slowness for event in events])
     # Each event counts as much as it does for delay times, which mostly high frequencies fix.

@@ -7,12 +7,13 @@ a term. All the rest is common to all types:
     log L = − weight Σ (r²/σ² + log σ²) + offset,        σ² = scale² · variance + floor²
 
 `scale` and `floor` are sampled per data set. The weight is 1/2 for real and 1 for complex residuals, times
-the share of them that is independent.
+the share of them that is independent. A data set may also have a sampled `gain`, which `misfit` applies.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from math import log
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ MAX_LAYERS = MAX_INTERFACES + 16
 """With the half-space, or the layers of the reference mantle."""
 EXCLUDED = -1e4
 """Log likelihood of a datum that a model cannot predict. Finite, so that annealing finds a way out."""
+MAX_LIKELY_GAINS = 6
 TERM_LANES = FREQUENCY_LANES
 VECTOR = 8
 """Single-precision lanes per instruction. Terms are padded to a multiple with data of no weight."""
@@ -42,6 +44,7 @@ FIT = record_type(
     power=(np.float32, TERM_LANES),  # r²
     precision=(np.float32, TERM_LANES),  # weight / σ²
     guess=(np.float64, PERIOD_LANES),  # a start for the next model's root search
+    gain=np.float64,  # of the horizontals over the vertical, for `misfit` to read
     normaliser=np.float64,  # − weight Σ log σ²
     offset=np.float64,
     log_likelihood=np.float64,
@@ -61,6 +64,35 @@ class Noise(NamedTuple):
     low: float
     high: float
     units: str = "1"
+
+
+class Gain(NamedTuple):
+    """That of the horizontals over the vertical. Its logarithm has a Cauchy prior about each likely value."""
+
+    name: str
+    likely: tuple[float, ...]
+    incident_s: bool
+    low: float = 0.05
+    high: float = 20.0
+    units: str = "1"
+
+    @property
+    def centres(self) -> np.ndarray:
+        distinct = dict.fromkeys(np.log(self.likely).round(2).clip(log(self.low), log(self.high)))
+        return np.array(list(distinct)[:MAX_LIKELY_GAINS])
+
+    @property
+    def width(self) -> float:
+        """Sensors are calibrated to about 1 %. A value that was found from the data is known less well."""
+        return 0.007 if self.centres.size == 1 else 0.02
+
+
+class Levels(NamedTuple):
+    """The values of a data set's own parameters. These give its prediction, without noise."""
+
+    scale: float = 0.0
+    floor: float = 0.0
+    gain: float = 1.0
 
 
 class Observed(NamedTuple):
@@ -93,6 +125,7 @@ class Dataset(ABC):
     independence: float = 1.0
     scale: Noise | None = None
     floor: Noise | None = None
+    gain: Gain | None = None
     attributes: dict[str, Any] = field(default_factory=dict)
     """The choices that preparation made. They are stored with the observed data."""
 
@@ -105,9 +138,7 @@ class Dataset(ABC):
         """Fill `fit.power`, and return the offset. It is compiled as a kernel, when a run first needs it."""
 
     @abstractmethod
-    def replicate(
-        self, model: forward.Model, scale: float, floor: float, rng: np.random.Generator
-    ) -> np.ndarray:
+    def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
         """New data like `observed.values`, from a model and its noise parameters."""
 
     @staticmethod
@@ -120,7 +151,7 @@ class Dataset(ABC):
     def describe(observed: "xr.DataArray") -> str:
         """The line of `transd check`."""
 
-    def pointwise(self, model: forward.Model, scale: float, floor: float) -> np.ndarray | None:
+    def pointwise(self, model: forward.Model, levels: Levels) -> np.ndarray | None:
         """Each datum's share of the log likelihood, where that of the terms' residuals will not do."""
         return None
 
@@ -133,23 +164,22 @@ class Dataset(ABC):
         return
 
     @property
-    def noise(self) -> list[Noise]:
-        return [parameter for parameter in (self.scale, self.floor) if parameter]
+    def noise(self) -> list[Noise | Gain]:
+        return [parameter for parameter in (self.scale, self.floor, self.gain) if parameter]
 
     @property
     def size(self) -> int:
         return sum(len(term["variance"]) for term in self.terms)
 
 
-def noise_by_dataset(
-    datasets: Sequence[Dataset], noise: np.ndarray
-) -> Iterator[tuple[Dataset, float, float]]:
-    """Each with its scale and floor, from the noise parameters of a draw."""
+def levels_by_dataset(datasets: Sequence[Dataset], noise: np.ndarray) -> Iterator[tuple[Dataset, Levels]]:
+    """From the noise parameters of a draw."""
     values = iter(noise)
     for dataset in datasets:
-        yield dataset, next(values) if dataset.scale else 1.0, next(values) if dataset.floor else 0.0
+        sampled = {name: next(values) for name in Levels._fields if getattr(dataset, name)}
+        yield dataset, Levels(**{"scale": 1.0} | sampled)
 
 
-def noise_parameters(datasets: Sequence[Dataset]) -> list[Noise]:
+def noise_parameters(datasets: Sequence[Dataset]) -> list[Noise | Gain]:
     """In the one order that the prior, the terms and the draws all number them by."""
     return [parameter for dataset in datasets for parameter in dataset.noise]

@@ -63,7 +63,8 @@ _call: Any = intrinsic(_typed_call)
 
 if INTERPRETED:
 
-    def fit_model(term: Record, layers: Layers, fit: Record) -> None:
+    def fit_model(term: Record, layers: Layers, noise: np.ndarray, fit: Record) -> None:
+        fit.gain = noise[term.gain] if term.gain >= 0 else 1.0
         fit.offset = _MISFITS[term.misfit](_ARRAYS[term.own][0], layers, _ARRAYS[term.work][0], fit)
 
     def call_back(address: int, work: Record) -> float:
@@ -72,8 +73,9 @@ if INTERPRETED:
 else:
 
     @pasted
-    def fit_model(term: Record, layers: Layers, fit: Record) -> None:
+    def fit_model(term: Record, layers: Layers, noise: np.ndarray, fit: Record) -> None:
         """Fill the part of `fit` that depends on the model."""
+        fit.gain = noise[term.gain] if term.gain >= 0 else 1.0
         fit.offset = _call(term.misfit, (term.own, layers, term.work, fit))
 
     @pasted

@@ -13,7 +13,15 @@ from forward.compiled.lanes import Record, aligned_zeros, record_type
 from forward.model import Layers, table_of, unpack
 from transd.errors import InputError
 from transd.jit import entry
-from transd.likelihood.dataset import FIT, TERM_LANES, VECTOR, Dataset, noise_by_dataset, noise_parameters
+from transd.likelihood.dataset import (
+    FIT,
+    TERM_LANES,
+    VECTOR,
+    Dataset,
+    Gain,
+    levels_by_dataset,
+    noise_parameters,
+)
 from transd.likelihood.dispatch import address_of, fit_model, misfit_address
 
 MAX_NOISE_PARAMETERS = 64
@@ -28,6 +36,7 @@ TERM = record_type(
     variance=(np.float64, TERM_LANES),
     scale=np.int64,  # index of the noise parameter, or −1 for a scale of 1
     floor=np.int64,  # likewise, or −1 for no floor
+    gain=np.int64,  # likewise
     # Addresses: of the data type's kernel, of the term as that sees it, and of its data set's work.
     misfit=np.uintp,
     own=np.uintp,
@@ -63,7 +72,8 @@ class Likelihood:
         term.count = own[0].count = len(values["variance"])
         term.lanes = own[0].lanes = -(-term.count // VECTOR) * VECTOR
         term.parts, term.weight = dataset.parts, dataset.parts / 2 * dataset.independence
-        term.scale, term.floor = (self.noise.index(p) if p else -1 for p in (dataset.scale, dataset.floor))
+        sampled = dataset.scale, dataset.floor, dataset.gain
+        term.scale, term.floor, term.gain = (self.noise.index(p) if p else -1 for p in sampled)
         for name, value in values.items():
             record = term if name == "variance" else own[0]
             if np.ndim(value):
@@ -89,8 +99,8 @@ class Likelihood:
         weight, offset = (np.repeat(x, counts) for x in (self.terms["weight"], fits["offset"] / counts))
         precision, edge = fits["precision"][real], 0
         shares = offset - fits["power"][real] * precision + weight * np.log(precision / weight)
-        for dataset, scale, floor in noise_by_dataset(self.datasets, noise):
-            if (own := dataset.pointwise(model, scale, floor)) is not None:
+        for dataset, levels in levels_by_dataset(self.datasets, noise):
+            if (own := dataset.pointwise(model, levels)) is not None:
                 shares[edge : edge + dataset.size] = own
             edge += dataset.size
         return shares
@@ -136,7 +146,7 @@ def fit_all(terms: np.ndarray, layers: Layers, noise: np.ndarray, fits: np.ndarr
     total = 0.0
     for t in range(terms.size):
         term, fit = terms[t], fits[t]
-        fit_model(term, layers, fit)
+        fit_model(term, layers, noise, fit)
         fit_noise(term, noise, fit)
         fit.log_likelihood = term_log_likelihood(term, fit, fit)
         total += fit.log_likelihood
@@ -149,11 +159,11 @@ def _fit(terms: np.ndarray, table: np.ndarray, noise: np.ndarray, fits: np.ndarr
 
 
 def best_noise(likelihood: Likelihood, model: forward.Model, given: dict[str, float]) -> np.ndarray:
-    """The noise parameters: those `given` by name, and the others where the model is likeliest."""
+    """The noise parameters: those `given` by name, gains of 1, and the rest where the model is likeliest."""
     from scipy.optimize import minimize
 
     noise = np.array([given.get(p.name, np.sqrt(p.low * p.high)) for p in likelihood.noise])
-    free = [index for index, p in enumerate(likelihood.noise) if p.name not in given]
+    free = [index for index, p in enumerate(likelihood.noise) if not (p.name in given or isinstance(p, Gain))]
     if not free:
         return noise
     terms, power = likelihood.terms, likelihood.fits(model, noise)["power"]

@@ -11,6 +11,7 @@ import xarray as xr
 from transd import __version__
 from transd.likelihood.crust import basement_depths
 from transd.likelihood.dataset import Dataset
+from transd.posterior.events import events_of, records_of
 from transd.problem import Problem
 from transd.sampler.draws import prior_draws, profiles
 from transd.sampler.prior import bounds_at
@@ -27,7 +28,6 @@ UNITS = {
     "crust_vp": "km/s",
     "crust_vpvs": "1",
 }
-_EVENT_UNITS = {"slowness": "s/km", "back_azimuth": "degree", "distance": "degree", "snr": "1"}
 _LIBRARIES = ("numpy", "scipy", "numba", "obspy", "xarray", "h5netcdf", "h5py")
 
 
@@ -53,7 +53,7 @@ def frame_of(problem: Problem) -> xr.DataTree:
     if problem.datasets:
         groups["observed_data"] = xr.Dataset({d.name: observed_of(d) for d in problem.datasets})
     if problem.usage:
-        groups["events"] = _events(problem)
+        groups["events"] = events_of(problem.usage).merge(records_of(problem.usage))
     return xr.DataTree.from_dict(groups)
 
 
@@ -129,14 +129,4 @@ def observed_of(dataset: Dataset) -> xr.DataArray:
             "noise": " ".join(parameter.name for parameter in dataset.noise),
             **choices,
         },
-    )
-
-
-def _events(problem: Problem) -> xr.Dataset:
-    columns = dict(zip(problem.usage[0]._fields, zip(*problem.usage, strict=True), strict=True))
-    return xr.Dataset(
-        {
-            name: ("event", np.array(values), {"units": _EVENT_UNITS[name]} if name in _EVENT_UNITS else {})
-            for name, values in columns.items()
-        }
     )

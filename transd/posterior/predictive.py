@@ -6,7 +6,7 @@ same however a run was cut.
 
 import numpy as np
 
-from transd.likelihood.dataset import noise_by_dataset
+from transd.likelihood.dataset import levels_by_dataset
 from transd.problem import Problem
 from transd.sampler.draws import model_in
 
@@ -32,6 +32,6 @@ def replicate(problem: Problem, chain: int, first_draw: int, draws: np.ndarray) 
         row["draw"], draw = number, draws[number - first_draw]
         rng = np.random.default_rng(np.random.SeedSequence(sampler.seed, spawn_key=(chain, int(number))))
         model = model_in(draw)
-        for dataset, scale, floor in noise_by_dataset(datasets, draw["noise"]):
-            row[dataset.name] = dataset.replicate(model, scale, floor, rng)
+        for dataset, levels in levels_by_dataset(datasets, draw["noise"]):
+            row[dataset.name] = dataset.replicate(model, levels, rng)
     return replicates

@@ -12,7 +12,7 @@ from transd.datatypes.section import Context, DataSection, Usage
 from transd.datatypes.user import Data, OwnData, listed, prepare_data
 from transd.errors import InputError, recording_warnings
 from transd.likelihood.crust import moho_rule
-from transd.likelihood.dataset import Dataset, Noise, noise_parameters
+from transd.likelihood.dataset import Dataset, Gain, Noise, noise_parameters
 from transd.likelihood.geometry import Reach
 from transd.problem.hashes import file_hash, object_hashes
 from transd.records import Selection, Station
@@ -44,7 +44,7 @@ class Problem:
     """Those that reading and reducing the data gave."""
 
     @property
-    def noise(self) -> list[Noise]:
+    def noise(self) -> list[Noise | Gain]:
         return noise_parameters(self.datasets)
 
     @property
@@ -59,24 +59,7 @@ class Problem:
 
 
 def prepare(settings: Settings, data: OwnData = ()) -> Problem:
-    with recording_warnings() as warnings:
-        problem = _prepared(settings, data)
-    return replace(problem, warnings=tuple(dict.fromkeys(warnings)))
-
-
-def _prepared(settings: Settings, data: OwnData) -> Problem:
-    builder = Builder(settings)
-    if not settings.sampler.prior_only:
-        for section in sorted(data_sections(settings).values(), key=lambda section: not section.goes_first):
-            builder.add(section, section.read(builder.context))
-        for own in listed(data):
-            builder.add_own(own)
-        if not builder.context.datasets:
-            raise InputError(
-                "the run file names no data; add [[waveforms]], [[receiver_functions]] or [[dispersion]], "
-                "or set sampler.prior_only = true"
-            )
-    return builder.problem()
+    return Builder(settings).prepared(data)
 
 
 def data_sections(settings: Settings) -> dict[str, DataSection]:
@@ -99,6 +82,22 @@ class Builder:
         self._files: list[Path] = [prior.reference] if prior.reference else []
         self._objects = object_hashes(data_sections(settings))
         self.context = Context(settings, moho_rule(settings.moho, prior), *_reach(prior, self._bounds))
+
+    def prepared(self, data: OwnData) -> Problem:
+        """With all that the settings name, and the warnings that reading and reducing it gives."""
+        settings = self.context.settings
+        with recording_warnings() as warnings:
+            if not settings.sampler.prior_only:
+                for section in sorted(data_sections(settings).values(), key=lambda s: not s.goes_first):
+                    self.add(section, section.read(self.context))
+                for own in listed(data):
+                    self.add_own(own)
+        if not (self.context.datasets or settings.sampler.prior_only):
+            raise InputError(
+                "the run file names no data; add [[waveforms]], [[receiver_functions]] or [[dispersion]], "
+                "or set sampler.prior_only = true"
+            )
+        return replace(self.problem(), warnings=tuple(dict.fromkeys(warnings)))
 
     def add(self, section: DataSection, records: Selection) -> None:
         self._files += records.files

@@ -19,9 +19,9 @@ from transd.datatypes import DataSections
 from transd.errors import InputError
 from transd.figures import style
 from transd.figures.pages import Pages
-from transd.posterior.events import event_table
-from transd.posterior.quantities import CRUST, dataset_label, datasets_of, noise_of, settings_of
+from transd.posterior.quantities import CRUST, datasets_of, noise_of, settings_of
 from transd.report.comparison import Comparison, comparison_in
+from transd.report.events import galleries
 from transd.storage.atomic import write_whole
 from transd.storage.formats import REPORT
 
@@ -73,7 +73,7 @@ def write_page(pages: Pages, path: Path, results: Path | None, suffix: str | Non
         figures=_draw(pages, comparison, _Figures(folder, suffix)),
         comparison=comparison,
         chains=_chain_table(result),
-        events=list(_event_tables(result)),
+        events=list(galleries(result)),
         settings=list(_settings(result)),
         versions=json.loads(result.attrs["versions"]),
         hashes=[["Input", "SHA-256"], *json.loads(result.attrs["input_hashes"]).items()],
@@ -122,22 +122,12 @@ def _chain_table(result: xr.DataTree) -> list[list[str]]:
     return [list(columns), *map(list, zip(*cells, strict=True))]
 
 
-def _event_tables(result: xr.DataTree) -> Iterator[tuple[str, list[list[str]]]]:
-    if "events" not in result.children:
-        return
-    events = result["events"].to_dataset()
-    for name in dict.fromkeys(events["dataset"].values):
-        reasons = events["reason"].values[events["dataset"].values == name]
-        label = dataset_label(result, name) if name in datasets_of(result) else name
-        yield f"{label}: {np.sum(reasons == '')} of {reasons.size} used", event_table(events, name)
-
-
 def _settings(result: xr.DataTree) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each section's heading and its keys that are set, as they would stand in a run file."""
     settings = settings_of(result)
     for name in _INVERSION:
         section = settings.get(name) or []
         for table in section if isinstance(section, list) else [section]:
-            keys = {key: json.dumps(v, ensure_ascii=False) for key, v in table.items() if v is not None}
+            keys = {key: json.dumps(v, ensure_ascii=False) for key, v in table.items() if v not in (None, [])}
             if keys:
                 yield f"[[{name}]]" if isinstance(section, list) else f"[{name}]", keys

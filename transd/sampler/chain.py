@@ -60,7 +60,7 @@ class Chain:
         self._rng = np.random.default_rng([schedule.seed, number])
 
         weights = [m.weight * (m.applies(prior[0]) and (moves is None or m.name in moves)) for m in MOVES]
-        weights.append(_NOISE_WEIGHT * prior[0].noise_parameters)
+        weights.append(_NOISE_WEIGHT * (prior[0].noise_parameters - prior[0].gains))
         self._probability = np.array(weights) / sum(weights)
         self._annealing = _EARTH_ANNEALING if prior[0].earth_like else _UNIFORM_ANNEALING
         learns = moves is None or "jump" in moves

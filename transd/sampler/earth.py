@@ -19,7 +19,7 @@ EARTH = record_type(
     shared_vpvs=(np.float64, 2),  # CRUST and MANTLE, used otherwise
     trend=(np.float64, TREND_ZONES),  # the smooth change of Vs across each zone of depth
     deep_anomaly=np.float64,  # relative, of the reference mantle far below max_depth
-    noise=(np.float64, MAX_NOISE_PARAMETERS),
+    noise=(np.float64, MAX_NOISE_PARAMETERS),  # with the gains
     coordinates=(np.float64, 3 * MAX_LAYERS),  # room for a jump to work in
     log_prior=np.float64,
     log_likelihood=np.float64,
@@ -40,6 +40,8 @@ def copy_structure(source: Record, target: Record) -> None:
         target.trend[zone] = source.trend[zone]
     for part in (CRUST, MANTLE):
         target.shared_vpvs[part] = source.shared_vpvs[part]
+    for i in range(MAX_NOISE_PARAMETERS):
+        target.noise[i] = source.noise[i]
 
 
 @inlined

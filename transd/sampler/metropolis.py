@@ -62,7 +62,7 @@ def accept_or_reject(
     for t in range(terms.size):
         term, old, new = terms[t], current.fits[t], proposal.fits[t]
         _copy_guess(term, old, new)
-        fit_model(term, layers, new)
+        fit_model(term, layers, proposal.earth.noise, new)
         new.log_likelihood = term_log_likelihood(term, new, old)
         beta = target.beta * min(term.lead, target.lead)
         total += before_data / terms.size + beta * (new.log_likelihood - old.log_likelihood)
@@ -94,7 +94,7 @@ def _copy_guess(term: Record, source: Record, target: Record) -> None:
 def step_noise(current: Replica, proposal: Replica, step: float, target: Target, rng: Generator) -> bool:
     """A symmetric step in the logarithm of one noise parameter. It needs no forward calculation."""
     noise, terms = current.earth.noise, target.terms
-    index = pick(target.prior.noise_parameters, rng)
+    index = target.prior.noise_index[pick(target.prior.noise_parameters - target.prior.gains, rng)]
     before = noise[index]
     low, high = target.prior.noise[LOW, index], target.prior.noise[HIGH, index]
     # A floor that is too low to matter is free over decades, so some steps are fresh draws from the prior.

@@ -1,15 +1,17 @@
 """The keys that say where data are and how to read them."""
 
+from datetime import date
 from math import pi
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from transd.records import Phase, Velocity, Wave
-from transd.settings.base import Positive, Range, RunPath, Section
+from transd.settings.base import Formerly, Positive, Range, RunPath, Section
 
 SlownessUnit = Literal["s/km", "s/deg", "s/rad"]
-Convention = Literal["rf", "seispy", "cps", "hk", "ears", "bayhunter", "seis_filo", "plain"]
+Convention = Literal["rf", "seispy", "cps", "hk", "ears", "bayhunter", "seis_filo", "pyglimer", "plain"]
+Marker = Literal["a", "t0", "t1", "t2", "t3", "t4", "t5", "t6", "t7", "t8", "t9"]
 Patterns = RunPath | list[RunPath]
 Azimuth = Annotated[float, Field(ge=-360, le=360)]
 
@@ -38,11 +40,20 @@ def _about_onset(window: tuple[float, float]) -> tuple[float, float]:
 FitWindow = Annotated[Range, AfterValidator(_about_onset)]
 
 
+def _as_names(value: Any) -> Any:
+    """TOML reads a date without quotes as a date."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return [item.isoformat()[:19] if isinstance(item, date) else item for item in items]
+
+
+Names = Annotated[list[str], BeforeValidator(_as_names)]
+
+
 class RecordSource(Section):
     """The keys that seismograms and receiver functions share."""
 
     files: Patterns | None = None
-    """Pattern, or list of patterns, of the files: SAC, miniSEED, rf's HDF5, archives of them, or text."""
+    """Pattern, or list of patterns, of the files: SAC, miniSEED, ASDF, rf's HDF5, zips of them, or text."""
     stream: Any = Field(default=None, exclude=True)
     """From Python: an ObsPy stream in place of `files`, with SAC headers or rf's `stats`."""
     table: Any = Field(default=None, exclude=True)
@@ -55,13 +66,23 @@ class RecordSource(Section):
     """Slowness of every record, in `slowness_unit`. By default it comes from the headers or from iasp91."""
     slowness_unit: SlownessUnit = "s/km"
     """The unit of `slowness`."""
-    onset: float | None = None
-    """Time of the incident wave after the first sample of every record, s, in place of the files' own."""
+    onset: float | Marker | None = None
+    """Time of the incident wave after the first sample of every record, s, in place of the files' own. Or the
+    SAC header that marks it, such as "t1"."""
     distance: Range | None = None
     """Distances to use, degrees. By default [27, 98] for P and [50, 90] for S seismograms, and any for
     receiver functions. Beyond 114 degrees, P means PKIKP."""
     back_azimuth: tuple[Azimuth, Azimuth] | None = None
     """Back azimuths to use, degrees, clockwise from the first to the second: [330, 30] spans north."""
+    drop: Names = Field(default=[])
+    """Events to leave out, by the names that the report and `transd check` show. "2019-05*" is a pattern."""
+    keep: Names = Field(default=[])
+    """Events to use although they are weak, clipped or unlike the others."""
+    screen: Annotated[bool, Formerly(False)] = True
+    """Test each event against the others. Leave out or down-weight those that disagree, and let no strong one
+    outvote the rest."""
+    exact_rays: Annotated[bool, Formerly(True)] = False
+    """Trace every ray through iasp91, in place of interpolating between source depths."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -79,7 +100,7 @@ class WaveformSource(RecordSource):
     events: Patterns | None = None
     """QuakeML files, for seismograms whose headers do not name their earthquake."""
     stations: Patterns | None = None
-    """StationXML files with the sensor's position, orientation and gain."""
+    """StationXML files with the sensor's position, orientation and response."""
     catalog: Any = Field(default=None, exclude=True)
     """From Python: an ObsPy catalog in place of `events`."""
     inventory: Any = Field(default=None, exclude=True)
@@ -87,6 +108,23 @@ class WaveformSource(RecordSource):
     min_snr: float = Field(default=1.5, ge=0)
     """Least ratio of the incident wave's amplitude to that of the noise before it, in the best of three
     bands. Weak events count for little in any case, so the default only removes hopeless ones."""
+    free_surface_vs: Annotated[float, Field(gt=0, le=5)] | None = None
+    """Says that the radial files hold SV from the free-surface transform with this Vs, km/s, beside an
+    unchanged vertical. FuncLab writes them so."""
+    instrument: Annotated[bool, Formerly(False)] = True
+    """Apply stated gains to samples of any type, and even out responses that differ between components.
+    Otherwise only whole counts are divided by their sensitivity."""
+    orient: Annotated[bool, Formerly(False)] = True
+    """Correct a sensor that P waves show to be turned, reversed, swapped or unbalanced, epoch by epoch."""
+    retime: Annotated[bool, Formerly(False)] = True
+    """Move an onset that is clearly off, unless `onset` states it, and find that of a source without a
+    depth."""
+    defects: Annotated[bool, Formerly(False)] = True
+    """Leave out events that are clipped or have a glitch."""
+    trim_gaps: Annotated[bool, Formerly(False)] = True
+    """End a record at a gap far from the onset. Otherwise any gap leaves the event out."""
+    cut_archive: Annotated[bool, Formerly(False)] = True
+    """Of continuous miniSEED, read only the windows of the earthquakes in `events`."""
 
 
 class ReceiverFunctionSource(RecordSource):

@@ -33,6 +33,8 @@ class Handler(BaseHTTPRequestHandler):
         fault = queue.pop(0) if queue else None
         if fault == "silence":
             self.server.finished.wait(5)
+        elif fault == "redirect":
+            self.reply(302, b"", {"Location": self.path})
         elif isinstance(fault, int):
             self.reply(
                 fault, b"" if fault == 204 else b"Error", {"Retry-After": "17"} if fault == 429 else {}
@@ -51,6 +53,12 @@ class Handler(BaseHTTPRequestHandler):
 
     def station(self, query):
         return serialised(self.server.inventory.select(query["network"], query["station"]), "STATIONXML")
+
+    def routing(self, query):
+        """As EIDA's routing service answers."""
+        return (
+            f"http://127.0.0.1:{self.server.server_port}/fdsnws/dataselect/1/query\nXX ONE * * * *\n".encode()
+        )
 
     def event(self, query):
         rules = ["time >= {starttime}", "time <= {endtime}", "magnitude >= {minmagnitude}"]
@@ -171,8 +179,43 @@ def test_an_obspy_without_its_private_opener_still_fetches(server, monkeypatch):
     assert fetch(server).exit_code == 0 and days()
 
 
-def test_too_large_a_catalogue_is_asked_for_in_parts(server):
-    server.faults["event"] = [413, 413]
+def test_a_time_out_after_a_redirect_is_asked_again(server):
+    server.faults["dataselect"] = ["redirect", "silence"]
+    assert (fetch(server, "--timeout", 1.5).exit_code, days()) == (0, [1, 2, 3])
+
+
+def test_a_station_that_the_centre_lacks_is_found_by_routing(server):
+    server.faults["station"] = [204]
+    router = f"http://127.0.0.1:{server.server_port}/eidaws/routing/1"
+    assert (fetch(server, "--routing", router).exit_code, days()) == (0, [1, 2, 3])
+    assert [service for service, _ in server.requests[:3]] == ["station", "routing", "station"]
+
+
+def test_a_network_code_that_was_used_twice(server):
+    earlier = station.inventory()
+    for item in (earlier[0][0], *earlier[0][0]):
+        item.latitude, item.start_date, item.end_date = (
+            48,
+            obspy.UTCDateTime(2001, 1, 1),
+            obspy.UTCDateTime(2003, 1, 1),
+        )
+    server.inventory += earlier
+    refused = fetch(server)
+    assert refused.exit_code == 2 and "2001-01-01 to 2003-01-01, at 48.00" in refused.stderr
+    assert (fetch(server, "--start", "2009-01-01").exit_code, days()) == (0, [1, 2, 3])
+    assert "choose another folder" in fetch(server, "--end", "2004-01-01").stderr
+
+
+def test_an_origin_without_a_depth(server):
+    server.catalog[1].origins[0].depth = None
+    assert (fetch(server).exit_code, days()) == (0, [1, 2, 3])
+    assert CliRunner().invoke(main, ["init", "one"]).exit_code == 0
+    assert len(read_events(load_settings("one.toml").waveforms[0]).used) == 3
+
+
+@pytest.mark.parametrize("status", [413, 400])
+def test_too_large_a_catalogue_is_asked_for_in_parts(server, status):
+    server.faults["event"] = [status, status]
     assert (fetch(server).exit_code, days()) == (0, [1, 2, 3])
     assert [service for service, _ in server.requests].count("event") >= 6
 

@@ -213,3 +213,20 @@ def test_real_amplitudes_give_a_crustal_surface_velocity(real_data, pattern, gau
     used = functions(files=real_data / pattern / "rf", gauss=gauss).used
     assert all(found.unit_peak for found in used)
     assert 3.0 < np.median([np.sin(np.arctan(at(f, 0.05)) / 2) / f.slowness for f in used]) < 3.9
+
+
+def test_pyglimer(tmp_path):
+    headers = {"b": 0, "a": 10, "user1": 0.06 * 111.19493, "kuser1": "P", "kcmpnm": "PRF"}
+    write(tmp_path / "a.sac", PS, kuser0="time", **headers)
+    write(tmp_path / "b.sac", PS, kuser0="depth", baz=200, **headers)
+    found = functions(files=tmp_path)
+    assert (at(found.used[0], 4), found.used[0].slowness) == pytest.approx((0.15, 0.06), abs=1e-4)
+    assert found.used[0].rotation == "ZR" and "migrated to depth" in found.left_out[0].reason
+
+
+def test_seis_filo_leaves_its_other_headers_zero(tmp_path):
+    floats, integers = np.zeros(70, "<f4"), np.zeros(40, "<i4")
+    floats[[0, 5, 6]], integers[[6, 9, 15, 35]] = (0.1, TIMES[0], TIMES[-1]), (6, PS.size, 1, 1)
+    (tmp_path / "recv_func.sac").write_bytes(b"".join([floats, integers, bytes(192), PS.astype("<f4")]))
+    [found] = functions(files=tmp_path, convention="seis_filo", slowness=0.06, gauss=2.5).used
+    assert at(found, 4) == pytest.approx(0.15, abs=1e-4)

@@ -224,3 +224,66 @@ def test_doubtful_picks(saved):
         read_picks(saved("6.4 4 14 18\n"))
     with pytest.raises(InputError, match=r"line 2.*t_ps < t_ppps"):
         read_picks(saved("0.05 4 14 18\n0.06 4 18 14\n"))
+
+
+@pytest.mark.parametrize(
+    ("title", "kind"),
+    [
+        ("Group velocity from phase-matched filter", ("rayleigh", "group", 0)),
+        ("Love-wave group speeds, by multiple filtering", ("love", "group", 0)),
+        ("Phase velocity, measured by the seismology working group", ("rayleigh", "phase", 0)),
+        ("Rayleigh phase velocity, first overtone", ("rayleigh", "phase", 1)),
+        ("2nd higher mode", ("rayleigh", "phase", 2)),
+        ("Mode 3, Love", ("love", "phase", 3)),
+        ("Fundamental mode, 20 km grid, model 2", ("rayleigh", "phase", 0)),
+    ],
+)
+def test_a_title_says_which_curve_it_is(saved, title, kind):
+    [curve] = curves(saved(f"# {title}\n{PLAIN}"))
+    assert (curve.wave, curve.velocity, curve.mode) == kind
+
+
+@pytest.mark.parametrize(
+    ("title", "keys"),
+    [
+        ("Phase and group velocities", {"velocity": "group"}),
+        ("Phase velocity derived from group velocity", {"velocity": "phase"}),
+        ("From a joint Rayleigh and Love study", {"wave": "love"}),
+        ("Fundamental and first overtone", {"mode": 1}),
+        ("Higher mode", {"mode": 2}),
+    ],
+)
+def test_an_ambiguous_title_names_the_key(saved, title, keys):
+    [(key, value)], path = keys.items(), saved(f"# {title}\n{PLAIN}")
+    with pytest.raises(InputError, match=f"`{key}`"):
+        curves(path)
+    assert getattr(curves(path, **keys)[0], key) == value
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "period H/V error\n2 2.1 0.1\n4 2.6 0.1\n8 3.0 0.1\n",
+        "# Rayleigh wave ellipticity\n2 0.8\n4 0.9\n8 1.1\n",
+        "freq HVSR\n1 2\n2 4\n4 1.5\n",
+        "10 0.8 0.1\n20 0.75 0.1\n40 0.85 0.1\n",
+        "10 0.1 0.05\n20 -0.05 0.05\n40 -0.1 0.05\n",
+    ],
+)
+def test_ellipticity_is_not_taken_for_dispersion(saved, content):
+    with pytest.raises(InputError, match="ellipticity"):
+        curves(saved(content))
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        "2000 4 2.2 2.3\n33000 6.4 3.7 2.8\n0 8.1 4.5 3.3\n",
+        "5 0.4 0.15 1.7\n20 0.9 0.4 1.9\n0 1.8 0.75 2.1\n",
+    ],
+)
+def test_thicknesses_in_metres(saved, layers):
+    with pytest.raises(InputError, match="suggests metres"):
+        read_model(saved(layers))
+    for header in ("thickness(m) vp vs rho", "# Layer thickness in metres, velocities in km/s"):
+        assert read_model(saved(f"{header}\n{layers}")).thickness[0] == float(layers.split()[0]) / 1000

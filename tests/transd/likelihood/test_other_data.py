@@ -9,6 +9,7 @@ from transd.datatypes.hv_stack import prepare_constraint
 from transd.datatypes.receiver_functions import ReceiverFunctions, prepare_receiver_functions
 from transd.errors import InputError
 from transd.likelihood.crust import MohoRule, crust_of
+from transd.likelihood.dataset import Levels
 from transd.likelihood.geometry import Reach
 from transd.likelihood.joint import Likelihood
 from transd.records import Curve, ReceiverFunction
@@ -92,9 +93,9 @@ def test_smooth_errors_have_the_density_of_a_matern_process(error, scale, floor)
     )
     expected = stats.multivariate_normal(predicted, covariance).logpdf(curve.speed) + 6 * np.log(2 * np.pi)
     assert Likelihood([dataset])(TRUTH, [scale, floor]) == pytest.approx(expected, abs=5e-3)
-    assert dataset.pointwise(TRUTH, scale, floor).sum() == pytest.approx(expected, abs=5e-3)
+    assert dataset.pointwise(TRUTH, Levels(scale, floor)).sum() == pytest.approx(expected, abs=5e-3)
     rng = np.random.default_rng(0)
-    replicates = [dataset.replicate(TRUTH, scale, floor, rng) for _ in range(3000)]
+    replicates = [dataset.replicate(TRUTH, Levels(scale, floor), rng) for _ in range(3000)]
     np.testing.assert_allclose(np.cov(np.transpose(replicates)), covariance, atol=0.1 * covariance.max())
 
 
@@ -169,7 +170,7 @@ def test_a_short_receiver_function_is_fitted_by_its_own_model(phase, slowness, r
     # The data have unit power, so this is the share of it that is left unexplained.
     assert -2 * likelihood(TRUTH, [1.0]) / dataset.size < 0.003
     assert -2 * likelihood(layered([33], [3.5, 4.5]), [1.0]) / dataset.size > 0.015
-    replicate = dataset.replicate(TRUTH, 0, 0, np.random.default_rng(0))
+    replicate = dataset.replicate(TRUTH, Levels(), np.random.default_rng(0))
     assert abs(replicate - dataset.observed.values).max() < 0.05 * abs(dataset.observed.values).max()
 
 

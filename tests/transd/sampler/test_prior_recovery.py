@@ -1,5 +1,6 @@
 """With the likelihood off, the sampler must return its prior, whichever moves it makes."""
 
+from dataclasses import replace
 from functools import cache
 from types import FunctionType
 
@@ -9,6 +10,8 @@ import pytest
 from scipy import stats
 
 from forward.compiled.jit import kernel
+from transd.likelihood.crust import MohoRule
+from transd.likelihood.dataset import Gain, Noise
 from transd.problem import prepare
 from transd.runfile import load_settings
 from transd.sampler import chain as chain_module
@@ -17,17 +20,23 @@ from transd.sampler.adaptation.mixture import Component, mixture_of
 from transd.sampler.chain import Schedule, rates_of
 from transd.sampler.draws import prior_draws, profiles
 from transd.sampler.moves import CLASSICAL, MOVES, propose
+from transd.sampler.prior import make_prior, vs_bounds
 from transd.sampler.tempering import MOVE_NAMES
 
 BASE = {"preset": "uniform", "max_depth": 60, "interfaces": [0, 5]}
 EARTH = {"preset": "earth", "max_depth": 90}
+GAINS = [Gain("P", (1, 1.1), False), Noise("noise", 0.5, 2), Gain("S", (1,), True, 0.9, 1.5)]
 DRAWS, THIN = 2400, 250
 LIMIT = 4.5
 """Standard errors. About 2,000 are tested in all."""
 
 
-def problem_with(**prior):
-    return prepare(load_settings({"prior": BASE | prior, "sampler": {"prior_only": True}}))
+def problem_with(gains=(), **prior):
+    problem = prepare(load_settings({"prior": BASE | prior, "sampler": {"prior_only": True}}))
+    if not gains:
+        return problem
+    section, rule = problem.settings.prior, MohoRule(*problem.prior[0].moho_rule)
+    return replace(problem, prior=make_prior(section, vs_bounds(section, None), rule, gains))
 
 
 def features(draws):
@@ -46,7 +55,8 @@ def features(draws):
         np.c_[thickness[:, 0] + 1e-3, draws["vs"][:, 0], draws["vp"][:, 0] / draws["vs"][:, 0] - 1.2]
     )
     squares = np.c_[columns, deepest] - np.r_[2, 15, 15, 30, [3.6] * 3, [1.75] * 2, 4.5, 5.2]
-    return np.c_[columns, deepest, squares**2, top, top**2, steps].round(9)
+    gains = np.arctan(np.log(draws["noise"]) / 0.03)
+    return np.c_[columns, deepest, squares**2, top, top**2, steps, gains, gains**2].round(9)
 
 
 @cache
@@ -93,7 +103,8 @@ def test_direct_draws_follow_the_stated_prior():
         for name, prior in (("uniform", {"vpvs_per_layer": True}), ("earth", EARTH))
         for move in MOVES
         if move.applies(problem_with(**prior).prior[0])
-    ],
+    ]
+    + [pytest.param(move, EARTH | {"gains": GAINS}, id=move) for move in MOVE_NAMES if "gain" in move],
 )
 def test_each_move_added_to_the_minimal_set(move, prior, monkeypatch):
     problem = problem_with(**prior)
@@ -132,6 +143,7 @@ def test_jumps_through_an_arbitrary_mixture(option):
         {"interfaces": 3},
         {"interfaces": [2, 12], "density": "birch"},
         EARTH,
+        {"gains": GAINS},
         EARTH | {"vpvs": [1.6, 1.9]},
         EARTH | {"vpvs_per_layer": True, "min_thickness": 2},
         EARTH | {"mantle_vpvs": [1.7, 2.0], "half_space_vs": 4.7},

@@ -30,7 +30,7 @@ def receiver_functions(settings: "Settings", phase: Phase = "P") -> Selection[Re
     None may be used: see `require`.
     """
     parts: list[Selection[ReceiverFunction]] = []
-    for events in (inputs.read_events(s) for s in settings.waveforms if s.phase == phase):
+    for events in inputs.read_sections(settings.waveforms, phase):
         made: list[ReceiverFunction] = [deconvolve(event, settings.rf) for event in events.used]
         parts.append(Selection(made, events.left_out, events.station, events.files))
     parts += [inputs.read_receiver_functions(s) for s in settings.receiver_functions if s.phase == phase]

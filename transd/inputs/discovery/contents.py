@@ -4,16 +4,20 @@ import glob
 import os
 import re
 from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from transd.errors import InputError
-from transd.inputs.files import MAX_FILES, Unusable, check_size, format_of, read_traces
+from transd.inputs.files import MAX_FILES, Unusable, check_size, find_files, format_of
+from transd.inputs.formats import read_traces
 from transd.inputs.tables.table import Table, parse_table
+from transd.inputs.waveforms.archive import stretch_of
 from transd.inputs.waveforms.channel import Channel, to_channel
 from transd.inputs.waveforms.conventions import recognised
 from transd.inputs.waveforms.grouping import group_channels
@@ -58,11 +62,15 @@ class Contents:
     refused: list[str] = field(default_factory=list)
 
 
-def list_contents(folder: Path, phase: str) -> Contents:
-    """`phase`, unless empty, is that of the files that do not name their own."""
-    contents = Contents()
+def list_contents(folder: Path, stated: Mapping[str, Any]) -> Contents:
+    """`stated` may hold the phase of the files that do not name their own, and a convention."""
+    contents, phase = Contents(), stated.get("phase", "")
     channels: dict[Path, list[tuple[Path, Channel]]] = defaultdict(list)
-    for path in _walk(folder):
+    found = {path: stretch_of(path) for path in _walk(folder)}
+    if continuous := [path for path, stretch in found.items() if stretch]:
+        contents.batches[Batch("waveforms", phase, folder)] = continuous
+    check_size(paths := [path for path, stretch in found.items() if not stretch], str(folder))
+    for path in paths:
         try:
             kind = format_of(path)
             if kind in ("quakeml", "stationxml"):
@@ -76,8 +84,16 @@ def list_contents(folder: Path, phase: str) -> Contents:
                         channels[place] += [(path, to_channel(trace, name, "P")) for trace in traces]
         except InputError as error:
             contents.refused.append(str(error))
-    for place, found in channels.items():
-        _sort_channels(place, found, phase, contents)
+    groups = {place: group_channels([channel for _, channel in own]) for place, own in channels.items()}
+    file_of = {id(channel): path for own in channels.values() for path, channel in own}
+    for place, own in groups.items():
+        # Folders of one event each are read as one.
+        is_event = len(own) == 1 and place != folder and place.is_dir()
+        for group in own:
+            for channel in group:
+                batch = _batch_of(channel, group, stated, folder if is_event else place)
+                contents.batches[batch].append(file_of[id(channel)])
+    contents.batches = {batch: sorted(set(paths)) for batch, paths in contents.batches.items()}
     return contents
 
 
@@ -88,29 +104,25 @@ def _walk(folder: Path) -> list[Path]:
         found = (Path(place, name) for name in sorted(names) if not name.startswith("."))
         paths += [path for path in found if path.suffix.lower() not in _NOT_DATA and path.is_file()]
         if len(paths) > MAX_FILES:
-            break
-    check_size(paths, str(folder))
+            check_size(paths, str(folder))
     return paths
 
 
-def _sort_channels(place: Path, found: list[tuple[Path, Channel]], stated: str, contents: Contents) -> None:
-    file_of = {id(channel): path for path, channel in found}
-    batches: dict[Batch, set[Path]] = defaultdict(set)
-    for group in group_channels([channel for _, channel in found]):
-        components = {channel.component for channel in group}
-        # A receiver function that bears no mark has no vertical beside it, and starts before time zero.
-        unmarked = (len(components) == 1 or components == {"R", "T"} or components == {"Q", "T"}) and all(
-            channel.start < channel.reference < channel.end and channel.component in "RTQLZ"
-            for channel in group
-        )
-        for channel in group:
-            kind: Kind = "receiver_functions" if recognised(channel) or unmarked else "waveforms"
-            phase = next((other.onset_phase for other in group if other.onset_phase), stated)
-            if not phase and kind == "waveforms" and channel.ray.slowness > 0:
-                # Far away, S comes in about as steeply as P does from nearby.
-                phase = "S" if channel.ray.slowness > (0.082 if channel.ray.distance > 70 else 0.095) else "P"
-            batches[Batch(kind, phase, place)].add(file_of[id(channel)])
-    contents.batches.update({batch: sorted(paths) for batch, paths in batches.items()})
+def _batch_of(channel: Channel, group: list[Channel], stated: Mapping[str, Any], place: Path) -> Batch:
+    components = {other.component for other in group}
+    phase = next((other.onset_phase for other in group if other.onset_phase), stated.get("phase", ""))
+    # A receiver function that bears no mark has no vertical beside it, and starts before time zero. One that
+    # is itself named Z must be of S, and so needs its convention.
+    is_vertical = components == {"Z"} and not channel.code.endswith(".") and "convention" not in stated
+    unmarked = (len(components) == 1 or components in ({"R", "T"}, {"Q", "T"})) and all(
+        other.start < other.reference < other.end and other.component in "RTQLZ" for other in group
+    )
+    if recognised(channel) or (unmarked and not is_vertical):
+        return Batch("receiver_functions", phase, place)
+    if not phase and channel.ray.slowness > 0:
+        # Far away, S comes in about as steeply as P does from nearby.
+        phase = "S" if channel.ray.slowness > (0.082 if channel.ray.distance > 70 else 0.095) else "P"
+    return Batch("waveforms", phase, place)
 
 
 def _sort_text(path: Path, phase: str, contents: Contents) -> None:
@@ -158,7 +170,25 @@ def patterns_for(paths: list[Path]) -> list[Path]:
     by_folder = defaultdict(set)
     for path in paths:
         by_folder[path.parent].add(path.name)
+    if len(by_folder) > 1 and (patterns := _across_folders(paths)):
+        return patterns
     return [folder / pattern for folder, names in by_folder.items() for pattern in _patterns(folder, names)]
+
+
+def _across_folders(paths: list[Path]) -> list[Path]:
+    """One pattern, or one for each suffix, with a star for every folder name that varies."""
+    if len({len(path.parts) for path in paths}) > 1:
+        folder = Path(os.path.commonpath(paths), "**")
+    else:
+        columns = zip(*(path.parent.parts for path in paths), strict=True)
+        folder = Path(*(names[0] if len(set(names)) == 1 else "*" for names in columns))
+    suffixes = sorted({glob.escape(path.suffix) for path in paths})
+    prefix = glob.escape(os.path.commonprefix([path.name for path in paths]))  # noqa: RUF071
+    for names in ([f"*{s}" for s in suffixes[:1]], ["*"], [f"{prefix}*"], [f"*{s}" for s in suffixes]):
+        with suppress(InputError):
+            if set(find_files(patterns := [folder / name for name in names], "files")) == set(paths):
+                return patterns
+    return []
 
 
 def _patterns(folder: Path, names: set[str]) -> list[str]:

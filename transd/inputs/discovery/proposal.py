@@ -48,8 +48,8 @@ class Proposal:
 
 
 def propose(folder: Path, stated: Mapping[str, Any], ask: Ask) -> Proposal:
-    """`stated` holds what the user has said of all the records: phase, channels, convention, rotation."""
-    contents = list_contents(folder, stated.get("phase", ""))
+    """`stated` holds what the user has said of all the records: phase, onset, channels and so on."""
+    contents = list_contents(folder, stated)
     proposal = Proposal(refused=contents.refused)
     for batch, paths in contents.batches.items():
         _add_batch(batch, paths, contents, stated, ask, proposal)
@@ -87,6 +87,8 @@ def _add_batch(
         keys |= {key: patterns_for(files) for key, files in metadata.items() if files and not is_text}
     schema = WaveformSource if batch.kind == "waveforms" else ReceiverFunctionSource
     keys |= {key: value for key, value in stated.items() if key in schema.model_fields}
+    if batch.kind != "waveforms" and any(other.kind == "waveforms" for other in contents.batches):
+        keys.pop("onset", None)  # That is the seismograms'.
 
     hint = "S" if re.search(r"(?i)(?<![a-z])s(p|rf)?(?![a-z])", batch.place.stem) else "P"
     errors: list[str] = []
@@ -109,8 +111,8 @@ def _is_same_cut(one: Proposed, other: Proposed) -> bool:
     """Whether both phases were read at one onset, which the headers give without naming it."""
     if one.selection is None or other.selection is None:
         return True
-    cuts = {(event.name, event.start) for event in one.selection.used}
-    return any((event.name, event.start) in cuts for event in other.selection.used)
+    cuts = {(event.name, event.onset) for event in one.selection.used}
+    return any((event.name, event.onset) in cuts for event in other.selection.used)
 
 
 def _complete(section: Proposed, ask: Ask) -> None:

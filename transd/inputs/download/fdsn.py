@@ -4,12 +4,14 @@ import io
 import logging
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from email.utils import mktime_tz, parsedate_tz
+from http.client import HTTPException
 from inspect import signature
 from time import sleep, time
 from typing import Any, TypeVar
-from urllib.request import BaseHandler
+from urllib.parse import urlencode
+from urllib.request import BaseHandler, urlopen
 
 from obspy.clients.fdsn import Client
 
@@ -20,6 +22,7 @@ log = logging.getLogger(__name__)
 ATTEMPTS = 6
 FIRST_WAIT = 2.0
 LONGEST_WAIT = 600.0
+ROUTERS = ("https://www.orfeus-eu.org/eidaws/routing/1", "https://service.earthscope.org/irisws/fedcatalog/1")
 
 T = TypeVar("T")
 
@@ -39,7 +42,8 @@ class _LastReply(BaseHandler):
     retry_after = ""
 
     def http_response(self, request: Any, response: Any) -> Any:
-        self.status, self.retry_after = response.status, response.headers.get("Retry-After", "")
+        if not 300 <= response.status < 400:  # A redirect says nothing of the reply that follows.
+            self.status, self.retry_after = response.status, response.headers.get("Retry-After", "")
         return response
 
     https_response = http_response
@@ -62,7 +66,7 @@ class Service:
             self._client = Client(name, timeout=timeout, **quietly)
         except ValueError:
             raise InputError(f"{name!r} is neither an FDSN service that ObsPy knows, nor a URL") from None
-        self._name, self._reply = name, _LastReply()
+        self.name, self._reply = name, _LastReply()
         if opener := getattr(self._client, "_url_opener", None):
             opener.add_handler(self._reply)
 
@@ -84,9 +88,9 @@ class Service:
             may_pass = status in (None, 200, 408, 429, 500, 502, 503, 504)
             if not may_pass or attempt + 1 == ATTEMPTS or wait > LONGEST_WAIT:
                 break
-            log.info("%s: %s; asking again in %.0f s", self._name, cause, wait)
+            log.info("%s: %s; asking again in %.0f s", self.name, cause, wait)
             sleep(wait)
-        raise ServiceError(f"{self._name} gave no {resource}: {cause}", status)
+        raise ServiceError(f"{self.name} gave no {resource}: {cause}", status)
 
     def _once(self, resource: str, parse: Callable[[io.BytesIO], T], query: dict[str, Any]) -> T | None:
         content = io.BytesIO()
@@ -94,3 +98,19 @@ class Service:
             getattr(self._client, f"get_{resource}")(filename=content, **query)
             content.seek(0)
             return parse(content) if content.getvalue() else None
+
+
+def centres_with(network: str, station: str, routers: Iterable[str], timeout: float) -> Iterator[str]:
+    """The base URLs of the data centres that an EIDA routing service, or a federated catalogue, names."""
+    for router in routers:
+        form = (
+            {"format": "request"} if "fedcatalog" in router else {"format": "post", "service": "dataselect"}
+        )
+        query = urlencode({"network": network, "station": station} | form)
+        try:
+            with urlopen(f"{router.rstrip('/')}/query?{query}", timeout=timeout) as reply:
+                text = reply.read(2**24).decode(errors="replace")
+        except (OSError, HTTPException, ValueError) as error:
+            log.warning("%s gave no route: %s", router, error)
+            continue
+        yield from dict.fromkeys(re.findall(r"(https?://\S+?)/fdsnws/(?:dataselect|station)/", text))

@@ -20,7 +20,9 @@ from obspy import UTCDateTime
 from transd.errors import InputError, TransdError
 from transd.inputs.download.fdsn import Service, ServiceError
 from transd.inputs.download.request import Request
-from transd.inputs.files import Unusable, read_metadata
+from transd.inputs.download.station import check_one_site, find_station, sensors_of
+from transd.inputs.files import Unusable
+from transd.inputs.formats import read_metadata
 from transd.inputs.waveforms import rays
 from transd.inputs.waveforms.channel import Ray
 from transd.inputs.waveforms.metadata import covers, hypocentre
@@ -60,17 +62,20 @@ def fetch(station: str, out: str | PathLike[str], **options: Any) -> Fetched:
     """Download the P and S records of `station` ("G.HYB") into the folder `out`, or complete that folder.
 
     The options are those of `transd fetch`: start, end, phases, magnitude, distance, back_azimuth,
-    channels, service, event_service and timeout.
+    channels, service, routing, event_service and timeout.
     """
     request = validated(Request, {"station": station, **options}, "fetch")
     folder = Path(out)
-    archive, catalogue = (
-        Service(request.service, request.timeout),
-        Service(request.event_service, request.timeout),
-    )
+    catalogue = Service(request.event_service, request.timeout)
     try:
         empty = _resume(folder, request)
-        inventory = _inventory(archive, request)
+        archive, inventory = find_station(request)
+        if (folder / "stations.xml").exists():
+            check_one_site(
+                inventory + read_metadata([folder / "stations.xml"], "stationxml"),
+                str(folder),
+                "choose another folder",
+            )
         records = {}
         selected = obspy.Catalog()
         for quake in _earthquakes(catalogue, inventory, request):
@@ -121,29 +126,9 @@ def _remember(folder: Path, request: Request, empty: set[str]) -> None:
     write_whole(folder / "fetch.json", json.dumps(state, indent=1).encode())
 
 
-def _inventory(archive: Service, request: Request) -> obspy.Inventory:
-    network, station, *location = request.station.upper().split(".")
-    inventory = archive.ask(
-        "stations",
-        lambda content: obspy.read_inventory(content, format="STATIONXML"),
-        network=network,
-        station=station,
-        location=(location[0] or "--") if location else "*",
-        channel=request.channels.upper(),
-        level="channel",
-    )
-    if inventory is None or not _sensors(inventory):
-        raise InputError(f"{request.service} has no {request.channels} channels of {request.station}")
-    return inventory
-
-
-def _sensors(inventory: obspy.Inventory) -> list[Any]:
-    return [sensor for network in inventory for station in network for sensor in station]
-
-
 def _earthquakes(catalogue: Service, inventory: obspy.Inventory, request: Request) -> Iterator[Any]:
     """The catalogue for the time that the station ran, a year at a time or less if the service insists."""
-    sensors, now = _sensors(inventory), UTCDateTime()
+    sensors, now = sensors_of(inventory), UTCDateTime()
     start = min(sensor.start_date or UTCDateTime(1970, 1, 1) for sensor in sensors)
     end = min(max(sensor.end_date or now for sensor in sensors), now)
     start, end = max(start, UTCDateTime(request.start or start)), min(end, UTCDateTime(request.end or end))
@@ -169,7 +154,8 @@ def _earthquakes(catalogue: Service, inventory: obspy.Inventory, request: Reques
                 **query,
             )
         except ServiceError as error:
-            if error.status != 413 or stop - start < 86400:
+            # The specification says 413 for too many events, and the USGS 400.
+            if error.status not in (400, 413) or stop - start < 86400:
                 raise
             span = (stop - start) / 2
             continue
@@ -181,7 +167,7 @@ def _earthquakes(catalogue: Service, inventory: obspy.Inventory, request: Reques
 def _sensor_at(time: float, inventory: obspy.Inventory, request: Request) -> list[Any]:
     """The channels of the preferred three-component sensor that ran at a time; empty if none did."""
     running = defaultdict(list)
-    for channel in _sensors(inventory):
+    for channel in sensors_of(inventory):
         if covers(channel, time):
             running[channel.location_code, channel.code[:2]].append(channel)
     for pattern in request.channels.upper().split(","):
@@ -226,8 +212,16 @@ def _store_metadata(folder: Path, inventory: obspy.Inventory, catalog: obspy.Cat
         )
     if stations.exists():
         earlier = read_metadata([stations], "stationxml")
-        for code in set(inventory.get_contents()["channels"]):
-            earlier = earlier.remove(*code.split("."))
+        renewed = {
+            (sensor.location_code, sensor.code, str(sensor.start_date)) for sensor in sensors_of(inventory)
+        }
+        for station in (station for network in earlier for station in network):
+            station.channels = [
+                s for s in station if (s.location_code, s.code, str(s.start_date)) not in renewed
+            ]
+        for network in earlier:
+            network.stations = [station for station in network if station.channels]
+        earlier.networks = [network for network in earlier if network.stations]
         inventory = inventory + earlier
     for path, metadata, kind in ((events, catalog, "QUAKEML"), (stations, inventory, "STATIONXML")):
         content = io.BytesIO()
@@ -260,7 +254,7 @@ def _download(
         log.info("%d/%d %s: %s", number, len(records), record.name, outcome.replace("_", " "))
         failures = failures + 1 if outcome == "failed" else 0
         if failures == _MOST_FAILURES_IN_A_ROW:
-            raise ServiceError(f"{request.service} keeps failing; give the same command later to resume")
+            raise ServiceError(f"{archive.name} keeps failing; give the same command later to resume")
     return Fetched(**counts)
 
 

@@ -32,6 +32,9 @@ class Request(Section):
     """Channel patterns, in order of preference."""
     service: str = "EARTHSCOPE"
     """The data centre with the station: a name that ObsPy knows, or a base URL."""
+    routing: tuple[str, ...] | None = None
+    """Base URLs of the routing services to ask for a station that `service` lacks. By default EIDA's and
+    EarthScope's, unless `service` is itself a URL. "none" asks no one."""
     event_service: str = "USGS"
     """The data centre with the catalogue."""
     timeout: Positive = Field(default=120.0, le=3600)
@@ -43,6 +46,10 @@ class Request(Section):
             raise ValueError(f"give the station as network.station, such as G.HYB, not {self.station!r}")
         if not re.fullmatch(r"[A-Za-z0-9?*]+(,[A-Za-z0-9?*]+)*", self.channels):
             raise ValueError(f"give `channels` as patterns such as BH?,HH? and not {self.channels!r}")
+        if wrong := [url for url in self.routing or () if not re.match("https?://|none$", url)]:
+            raise ValueError(
+                f'give `routing` as the URL of a routing service, or "none", and not {wrong[0]!r}'
+            )
         if self.start and self.end and self.start.isoformat() >= self.end.isoformat():
             raise ValueError("`start` must come before `end`")
         if self.distance and (self.distance[0] < 0 or self.distance[1] > 180):

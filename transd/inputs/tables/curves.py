@@ -2,8 +2,9 @@
 
 import logging
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,9 @@ _PERIOD = r"p[eé]r[ií]od|^per(?![a-z])|^t(?![a-z])"
 _SPEED = r"vel|speed|m[/_ ]s|phase|group|rayl|love|^[cuv](r|l|ph|gr?)?(?![a-z])"
 _ERROR = r"err|sigma|σ|std|stdev|dev\b|unc|(?<![a-z])s[de](?![a-z])|±|\+/?-|^d_?[cuv](?![a-z])"
 _METRES = r"(?<![a-z])(m ?(/|_|per) ?s|m[ .·]?s\^?[-−]1|mps|met(er|re)s? per s)"
+ELLIPTICITY = r"ellip|(?<![a-z])(h ?/ ?[vz]|[vz] ?/ ?h|hvsr|hv|zh)(?![a-z])|\.ell$"
+_NOT_A_KIND = r"phase[ -](match|weight|shift)\w*|(research|working) group"
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 _SURF96 = re.compile(r"^[ \t\"]*SURF96\b", re.IGNORECASE | re.MULTILINE)
 _WAVES: dict[str, Wave] = {"R": "rayleigh", "L": "love"}
 _VELOCITIES: dict[str, Velocity] = {"C": "phase", "U": "group"}
@@ -94,6 +98,7 @@ def _from_columns(table: Table, source: DispersionSource) -> Selection[Curve]:
     columns = _find_columns(table, source)
     period, speed, error = columns["period"], columns["velocity"], columns.get("error")
     preamble = "\n".join(table.preamble)
+    _refuse_ellipticity(table, speed.label, source.file)
     kind = _kind_of(source, speed.label, preamble)
     name = source.file.name if source.file else str(kind)
 
@@ -105,6 +110,12 @@ def _from_columns(table: Table, source: DispersionSource) -> Selection[Curve]:
         percent = re.search("%|percent", error.label)
         errors = error.values * (speeds / 100 if percent else _to_km(error.label) or to_km)
     periods = _periods(period, preamble)
+    if not re.search("vel|speed", f"{speed.label} {preamble}") and _is_like_ellipticity(periods, speeds):
+        raise InputError(
+            f"{table.name}: values under 1.5 at periods over 15 s look like ellipticity, and not like a "
+            "dispersion "
+            'curve. If they are velocities, add the header line "period velocity"'
+        )
     curve = _curve(name, table, kind, periods, speeds, errors)
     if source.file and not re.search("period|freq", preamble) and not period.label:
         _refuse_frequencies(curve, table.name)
@@ -132,17 +143,74 @@ def _find_columns(table: Table, source: DispersionSource) -> dict[str, Column]:
 
 def _kind_of(source: DispersionSource, label: str, preamble: str) -> _Kind:
     """What the run file says, else what the column's heading or the title says, else Rayleigh phase."""
+    name = source.file or "dispersion table"
+    preamble = re.sub(_NOT_A_KIND, "", preamble)
 
-    def says(word: str, rival: str) -> bool:
-        text = label if re.search(f"{word}|{rival}", label) else preamble
-        return bool(re.search(word, text)) and not re.search(rival, text)
+    def stated(key: str, found: Callable[[str], set]) -> Any:
+        if (given := getattr(source, key)) is not None:
+            return given
+        values = found(label) or found(preamble)
+        if len(values) > 1:
+            named = " and ".join(map(str, sorted(values)))
+            raise InputError(
+                f"{name}: its header names {named}; say which it holds with `{key}` in [[dispersion]]"
+            )
+        return values.pop() if values else None
 
-    wave: Wave = "love" if says(r"(?<![a-z])love(?![a-z])", "rayleigh") else "rayleigh"
-    group = says(r"group[ _-]?(vel|speed|disp)|^group|_group|^u(?![a-z])", "phase")
-    kind = _Kind(source.wave or wave, source.velocity or ("group" if group else "phase"), source.mode or 0)
-    if kind[:2] != (source.wave or "rayleigh", source.velocity or "phase"):
-        log.info("%s: read as %s velocity, as its header says", source.file or "dispersion table", kind)
+    wave = stated(
+        "wave", lambda text: {w for w in _WAVES.values() if re.search(f"(?<![a-z]){w}(?![a-z])", text)}
+    )
+    kind = _Kind(
+        wave or "rayleigh", stated("velocity", _velocities_in) or "phase", stated("mode", _modes_in) or 0
+    )
+    if not 0 <= kind.mode <= MAX_MODE:
+        raise InputError(
+            f"{name}: its header does not make plain which mode it holds; state `mode`, 0 for the fundamental"
+        )
+    if kind != (source.wave or "rayleigh", source.velocity or "phase", source.mode or 0):
+        log.info("%s: read as %s velocity, as its header says", name, kind)
     return kind
+
+
+def _velocities_in(text: str) -> set[str]:
+    """A word next to "velocity" counts for more than one that stands alone."""
+    words = "(?<![a-z])(phase|group)"
+    joined = re.findall(rf"{words}(?=(?: ?(?:and|or|/|&) ?(?:phase|group))?[ _-]?(?:vel|speed|disp))", text)
+    letters = re.findall(r"^([cu])(?![a-z])", text) if "\n" not in text and len(text) < 12 else []
+    alone = re.findall(r"(?:^|_|(?<=love )|(?<=rayleigh ))(phase|group)", text)
+    return set(joined or alone) or {_VELOCITIES[letter.upper()] for letter in letters}
+
+
+def _modes_in(text: str) -> set[int]:
+    """−1 stands for a higher mode that is not named. "Mode 1" counts from 0, as SURF96 does."""
+    text = re.sub(rf"\b({'|'.join(_ORDINALS)})\b", lambda word: f"{_ORDINALS.index(word[1]) + 1}th", text)
+    higher = r"(?:overtone|higher[ _-]?(?:order[ _-]?)?mode)"
+    numbered = re.findall(
+        rf"(\d+)(?:st|nd|rd|th|\.)[ _-]?{higher}|(?:overtone|(?<![a-z])mode)[ _:=#]*(\d+)(?![.\d])", text
+    )
+    modes = {int(before or after) for before, after in numbered}
+    if not modes and re.search(rf"{higher}|\d(st|nd|rd|th) mode", text):
+        modes = {-1}
+    return modes | ({0} if "fundamental" in text else set())
+
+
+def _refuse_ellipticity(table: Table, label: str, path: Path | None) -> None:
+    """A heading that names a velocity settles it, as does a title that names one."""
+    title = f"{' '.join(table.preamble)} {path.name.lower() if path else ''}"
+    is_velocity = re.search(r"vel|speed|m ?/ ?s", f"{label} {' '.join(table.preamble)}")
+    if re.search(ELLIPTICITY, label) or (re.search(ELLIPTICITY, title) and not is_velocity):
+        raise InputError(f"{table.name}: this is Rayleigh-wave ellipticity, and not a dispersion curve")
+
+
+def _is_like_ellipticity(periods: np.ndarray, values: np.ndarray) -> bool:
+    """No ground has so slow a wave at so long a period. Frequencies of a shallow survey fall steadily."""
+    long = values[(periods >= 15) & ~np.isnan(values)]
+    steps = np.diff(values[np.argsort(periods)])
+    return bool(
+        long.size
+        and (long < 1.5).all()
+        and not (np.nanmin(values) > 0 and (steps < 0).all() and long.min() < 0.6)
+    )
 
 
 def _to_km(text: str) -> float | None:

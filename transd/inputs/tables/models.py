@@ -8,7 +8,7 @@ import numpy as np
 
 from forward.model import Model
 from transd.errors import InputError
-from transd.inputs.tables.table import Column, parse_table
+from transd.inputs.tables.table import Column, Table, parse_table
 from transd.settings.encoding import read_text
 
 MAX_LAYERS = 10_000
@@ -19,6 +19,8 @@ _ROLES = {
     "vs": r"(?<![a-z/])(v_?s|beta|s[ _-]?(wave|vel))",
     "density": r"dens|rho|ρ",
 }
+_DEEPEST = ((0.5, 1.0, 2.0, 3.0, 4.0, 5.0), (8, 12, 30, 150, 800, 6371))
+"""Vs, and a depth in km far beyond any at which the Earth has it."""
 _MODEL96_HEADER = """\
 MODEL.01
 {title}
@@ -54,6 +56,8 @@ def read_model(path: str | PathLike[str]) -> Model:
         ((layers[1:] > 20) | ((layers[1:] > 0) & (layers[1:] < 0.01))).any(axis=0),
         "velocities must be in km/s and density in g/cm³, unless a header line says (m/s) or (kg/m3)",
     )
+    if not re.search(r"(?<![a-z/])k?m(?![a-z/])", columns["thickness"].label):
+        layers[0] /= _units_per_km(layers, table)
     try:
         return Model(*layers)
     except ValueError as error:
@@ -98,6 +102,24 @@ def _thickness(first: np.ndarray, label: str, name: str) -> np.ndarray:
             f'{name}: the first column looks like depth; if so, add the header "depth vp vs rho"'
         )
     return np.append(first[:-1], 0)
+
+
+def _units_per_km(layers: np.ndarray, table: Table) -> float:
+    """For a column of thickness that names no unit."""
+    stated = re.search(
+        r"(thick\w*|depths?|(?<![a-z])h)\W+(?:are |is )?(?:in )?(k?)(m|(?:ilo)?met(?:er|re)s?)(?![a-z/])",
+        " ".join(table.preamble),
+    )
+    if stated:
+        return 1.0 if stated[2] else 1000.0
+    bottom, vs = np.cumsum(layers[0]), layers[2]
+    table.refuse(
+        (vs > 0) & (bottom > np.interp(vs, *_DEEPEST)),
+        'no rock so slow lies so deep, which suggests metres. Add a header such as "thickness(m) vp vs '
+        'density", '
+        "or with (km) if those are meant",
+    )
+    return 1.0
 
 
 def _in_project_units(column: Column) -> np.ndarray:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import isfinite, isnan, nan
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -56,7 +57,7 @@ class Channel:
     delta: float
     start: float
     component: str
-    """Z, N, E, R, T, L, Q, 1, 2 or 3; the direction, for an unnamed sensor; empty where nothing is known."""
+    """A letter such as Z, N, R or 1; the direction, for an unnamed sensor; empty where nothing is known."""
     path: Path | None = None
     code: str = "..."
     """network.station.location.channel"""
@@ -64,6 +65,10 @@ class Channel:
     dip: float = nan
     """Degrees down from the horizontal, as in SEED: -90 is up."""
     gain: float = nan
+    """The sensitivity in StationXML, counts per unit of motion."""
+    response: Any = None
+    unlisted: str = ""
+    """Says so where StationXML does not describe it."""
     ray: Ray = field(default_factory=Ray)
     onset_phase: str = ""
     """The phase that `ray.onset` and `ray.slowness` belong to, where the headers name it."""
@@ -129,7 +134,7 @@ def to_channel(trace: obspy.Trace, path: Path | None, phase: Phase) -> Channel:
     if isnan(ray.origin) and sac.get("iztype") == 11:  # The reference time is the origin.
         ray = ray._replace(origin=reference)
     azimuth, dip = _number(sac.get("cmpaz")), _number(sac.get("cmpinc")) - 90
-    component = _component(_word(stats.channel), path)
+    component = component_in(_word(stats.channel), path)
     if not component and not isnan(dip):
         component = "Z" if abs(dip) == 90 else f"{azimuth:.0f}°"
     return Channel(
@@ -148,6 +153,7 @@ def to_channel(trace: obspy.Trace, path: Path | None, phase: Phase) -> Channel:
     )
 
 
+@lru_cache
 def rounded_delta(delta: float) -> float:
     """Undo the rounding of a sampling interval, or of its rate, to single precision."""
     if not 1e-6 < delta < 1e6:
@@ -202,15 +208,15 @@ def _labelled_slowness(sac: Mapping[str, Any]) -> float:
     return nan
 
 
-def _component(channel: str, path: Path | None) -> str:
+def component_in(channel: str, path: Path | None) -> str:
     """The component's letter, from the channel code or else from the end of the file's name."""
-    names = [channel.upper()]
+    names = [re.sub("[ _]+(?=.$)", "", channel.upper())]
     if not channel and path:
         names = [part for part in re.split(r"[._\- ]", path.name.upper()) if part != "SAC"][-1:]
     for name in names:
         if name[:4] in _COMPONENT_WORDS:
             return _COMPONENT_WORDS[name[:4]]
-        letters = "ZNERTLQ123UVW" if channel else "ZNERTLQ"
+        letters = "ZNERTLQ123UVWXY" if channel else "ZNERTLQ"
         if match := re.fullmatch(rf"(?:[A-Z]{{1,2}})??([{letters}])(?:_\w*)?", name):
             return match[1]
         if match := re.fullmatch("(?:EQ|I)?([RT])(?:I|F|FN)?", name):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from math import ceil, cos, floor, isnan, nan, radians, sin
+from math import ceil, cos, floor, inf, isnan, nan, radians, sin
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,22 @@ import numpy as np
 from transd.errors import InputError
 from transd.inputs.files import Unusable
 from transd.inputs.waveforms.channel import Channel
-from transd.inputs.waveforms.quality import check_alive, check_length, without_filling
-from transd.records import Phase
+from transd.inputs.waveforms.instrument import stated_gains, with_one_response
+from transd.inputs.waveforms.quality import (
+    check_alive,
+    check_length,
+    defect_in,
+    without_filling,
+    without_holes,
+)
+from transd.settings.sources import WaveformSource
 
 BEFORE, AFTER = 300.0, 400.0
 """How much of a record is kept on either side of the onset, s."""
 MAX_SAMPLES = 1_000_000
 
+_UNBROKEN = {"P": (-30.0, 60.0), "S": (-60.0, 30.0)}
+"""A gap within this span leaves an event out. One beyond it only shortens the record."""
 _NOMINAL_AZIMUTHS = {"N": 0.0, "E": 90.0}
 _SLACK = 0.01
 """Samples nearer in time than this fraction of their spacing are simultaneous."""
@@ -28,28 +37,44 @@ class Motion(NamedTuple):
     delta: float
     components: np.ndarray
     """Rows Z, R and, where it was recorded, T. Detrended, with a largest amplitude of 1."""
+    axis: float
+    defect: str
+    other_gains: tuple[float, ...]
 
 
-def ground_motion(group: list[Channel], onset: float, back_azimuth: float, phase: Phase) -> Motion:
+def ground_motion(group: list[Channel], onset: float, back_azimuth: float, source: WaveformSource) -> Motion:
     pieces = defaultdict(list)
     for channel in _one_set(group):
         pieces[channel.component].append(channel)
-    channels = [
-        _around_onset(pieces[name], onset) for name in sorted(pieces, key=lambda name: (name != "Z", name))
-    ]
+    vertical_first = sorted(pieces, key=lambda c: (c != "Z", "Z" in pieces or abs(pieces[c][0].dip) != 90, c))
+    channels = [_around_onset(pieces[name], onset, source) for name in vertical_first]
     directions = _directions(channels, back_azimuth)
-    start, data = _on_one_axis(channels, phase)
+    start, data = _on_one_axis(channels, source)
+    gains = stated_gains(channels, source.instrument)
+    data /= gains.divisors[:, None]
+    if source.instrument:
+        data = with_one_response(data, channels)
     # A synthetic has no motion across the ray, so only the other channels must be alive.
     needed = [index for index, direction in enumerate(directions) if np.hypot(*direction[:2]) > 0.02]
     check_alive(data[needed], [channels[index].component for index in needed])
     motion = np.linalg.solve(directions[:, : len(channels)], data)
-    return Motion(start, channels[0].delta, motion / np.abs(motion[:2]).max())
+    # Of two horizontals, the first is the one from which the other lies clockwise.
+    first = 1 if len(channels) < 3 or np.linalg.det(directions[1:, 1:]) > 0 else 2
+    axis = back_azimuth + 180 + np.degrees(np.arctan2(directions[first, 2], directions[first, 1]))
+    return Motion(
+        start,
+        channels[0].delta,
+        motion / np.abs(motion[:2]).max(),
+        0.0 if channels[first].component in "RT" else float(axis % 360),
+        defect_in(channels, np.abs(gains.divisors), source.phase) if source.defects else "",
+        gains.alternatives,
+    )
 
 
 def _one_set(group: list[Channel]) -> list[Channel]:
     """Where rotated copies lie beside the originals, the originals."""
     present = {channel.component for channel in group}
-    for letters in ("ZNE", "Z12", "123", "UVW", "ZRT", "ZR"):
+    for letters in ("ZNE", "Z12", "ZXY", "123", "UVW", "ZRT", "ZR"):
         if present >= set(letters):
             return [channel for channel in group if channel.component in letters]
     if present & {"L", "Q"}:
@@ -57,9 +82,9 @@ def _one_set(group: list[Channel]) -> list[Channel]:
     return group
 
 
-def _around_onset(pieces: list[Channel], onset: float) -> Channel:
+def _around_onset(pieces: list[Channel], onset: float, source: WaveformSource) -> Channel:
     """One component as a single trace of floats, cut to the part that is kept, its start after the onset."""
-    name = pieces[0].component
+    name, unbroken = pieces[0].component, _UNBROKEN[source.phase] if source.trim_gaps else (-inf, inf)
     near = [piece for piece in pieces if piece.start < onset + AFTER and piece.end > onset - BEFORE]
     if not near or not min(piece.start for piece in near) <= onset <= max(piece.end for piece in near):
         early = min(piece.start for piece in pieces) - onset
@@ -68,13 +93,15 @@ def _around_onset(pieces: list[Channel], onset: float) -> Channel:
     first, *rest = sorted((cut_to_onset(piece, onset) for piece in near), key=lambda piece: piece.start)
     for piece in rest:
         missing = (piece.start - first.end) / first.delta - 1
-        if missing > 0.5 or piece.delta != first.delta:
+        if missing <= 0.5 and abs(piece.delta / first.delta - 1) < 1e-5:
+            first = replace(first, data=np.concatenate([first.data, piece.data[round(-missing) :]]))
+        elif piece.start < unbroken[0]:
+            first = piece
+        elif first.end < unbroken[1]:
             raise Unusable(f"a gap in component {name} at {first.end:+.1f} s from the onset")
-        first = replace(first, data=np.concatenate([first.data, piece.data[round(-missing) :]]))
-    if not np.isfinite(first.data).all():
-        time = first.start + first.delta * np.isfinite(first.data).argmin()
-        raise Unusable(f"NaN or a gap in component {name} at {time:+.1f} s from the onset")
-    return without_filling(first)
+    holes = np.flatnonzero(~np.isfinite(first.data))
+    first = without_holes(first, holes, unbroken, "NaN or a gap")
+    return without_filling(first, unbroken, source.defects)
 
 
 def cut_to_onset(channel: Channel, onset: float) -> Channel:
@@ -89,7 +116,7 @@ def cut_to_onset(channel: Channel, onset: float) -> Channel:
     return replace(channel, data=data, start=start + first * channel.delta)
 
 
-def _on_one_axis(channels: list[Channel], phase: Phase) -> tuple[float, np.ndarray]:
+def _on_one_axis(channels: list[Channel], source: WaveformSource) -> tuple[float, np.ndarray]:
     """The first channel's samples in the time that all share, and the others at the same instants."""
     lead, delta = channels[0], channels[0].delta
     if any(abs(channel.delta / delta - 1) > 1e-5 for channel in channels):
@@ -97,13 +124,13 @@ def _on_one_axis(channels: list[Channel], phase: Phase) -> tuple[float, np.ndarr
     offsets = [(lead.start - channel.start) / delta for channel in channels]
     first = max(ceil(-offset - _SLACK) for offset in offsets)
     last = min(floor(c.data.size - 1 - offset + _SLACK) for c, offset in zip(channels, offsets, strict=True))
-    check_length(lead.start + first * delta, lead.start + last * delta, delta, phase)
+    check_length(lead.start + first * delta, lead.start + last * delta, delta, source.phase)
     rows = []
     for channel, offset in zip(channels, offsets, strict=True):
         whole = round(offset)
         data = channel.data if abs(offset - whole) <= _SLACK else _advanced(channel.data, offset - whole)
         rows.append(data[first + whole : last + whole + 1])
-    return lead.start + first * delta, _detrended(np.array(rows)) / _relative_gains(channels)[:, None]
+    return lead.start + first * delta, _detrended(np.array(rows))
 
 
 def _advanced(data: np.ndarray, fraction: float) -> np.ndarray:
@@ -120,18 +147,13 @@ def _detrended(rows: np.ndarray) -> np.ndarray:
     return rows - np.outer(rows @ time / (time @ time), time)
 
 
-def _relative_gains(channels: list[Channel]) -> np.ndarray:
-    """The sensitivities, for records that are still in counts."""
-    gains = np.array([channel.gain for channel in channels])
-    if (np.abs(gains) > 0).all() and all((channel.data % 1 == 0).all() for channel in channels):
-        return gains / abs(gains[0])
-    return np.ones(len(channels))
-
-
 def _directions(channels: list[Channel], back_azimuth: float) -> np.ndarray:
     """Each channel's unit vector in (Z, R, T)."""
-    directions = np.array([_direction(channel, back_azimuth) for channel in channels])
     names = ", ".join(channel.component for channel in channels)
+    if names == "Z":
+        raise Unusable("a vertical alone: it lacks horizontals, which are missing from `files`")
+    has_z = channels[0].component == "Z"
+    directions = np.array([_direction(channel, back_azimuth, has_z) for channel in channels])
     if len(channels) > 3:
         raise Unusable(f"too many components ({names}); choose three with `channels`")
     # Two channels will do only if they are known to span the plane of the ray.
@@ -143,7 +165,7 @@ def _directions(channels: list[Channel], back_azimuth: float) -> np.ndarray:
     return directions
 
 
-def _direction(channel: Channel, back_azimuth: float) -> tuple[float, float, float]:
+def _direction(channel: Channel, back_azimuth: float, has_z: bool) -> tuple[float, float, float]:
     name, azimuth, dip = channel.component, channel.azimuth, channel.dip
     if name in ("R", "T"):
         # ObsPy's rotation leaves the old cmpaz behind, so it counts only when it is exactly the opposite.
@@ -153,13 +175,15 @@ def _direction(channel: Channel, back_azimuth: float) -> tuple[float, float, flo
     # Some writers put SEED's dip in cmpinc: -90 on the vertical and 0 on the horizontals.
     if name == "Z" and (isnan(dip) or dip == -180):
         dip = -90.0
-    elif name in ("N", "E", "1", "2") and (isnan(dip) or dip == -90):
+    elif name in ("N", "E", "1", "2", "X", "Y") and (isnan(dip) or (dip == -90 and (has_z or name in "NE"))):
         dip = 0.0
     if abs(dip) == 90:
         return (-dip / 90, 0.0, 0.0)
     if isnan(azimuth):
         azimuth = _NOMINAL_AZIMUTHS.get(name, nan)
     if isnan(azimuth + dip):
+        if channel.unlisted:
+            raise Unusable(f"{channel.unlisted}, so its orientation is unknown")
         raise InputError(
             f"{channel.label}: component {name} has no orientation. Set the SAC headers cmpaz and cmpinc, "
             "or name a StationXML file that covers it under `stations`"

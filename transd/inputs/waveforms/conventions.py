@@ -34,8 +34,12 @@ WRITERS: dict[Convention, Writer] = {
     "ears": Writer("user2", gauss="user1", zero_at_a=True, unit_area=True, exact_amplitude=True),
     "bayhunter": Writer(rotation="PSV"),
     "seis_filo": Writer(sp_reversed=True, sp_sign=-1),
+    "pyglimer": Writer("user1", "s/deg", zero_at_a=True, rotation=None),
     "plain": Writer(rotation=None),
 }
+
+
+_PYGLIMER_TYPES = ("time", "depth", "stastack")
 
 
 def recognised(channel: Channel) -> Convention | None:
@@ -45,6 +49,8 @@ def recognised(channel: Channel) -> Convention | None:
         return "rf"
     if mark == "Ray Para":
         return "seispy"
+    if channel.code.endswith(("PRF", "SRF")) and (mark or channel.stats.get("type")) in _PYGLIMER_TYPES:
+        return "pyglimer"
     if mark == "Rftn":
         return "cps"
     if (channel.word("kuser1"), channel.word("kuser2")) == ("gwidth", "rayparam"):

@@ -1,6 +1,6 @@
 """From a section of the run file to the channels of one station."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from math import isnan, nan
@@ -10,13 +10,18 @@ import numpy as np
 import obspy
 
 from transd.errors import InputError
-from transd.inputs.files import Unusable, find_files, format_of, read_traces
+from transd.inputs.files import Unusable, check_size, find_files, format_of
+from transd.inputs.formats import read_traces
 from transd.inputs.tables.table import Table, array_table, read_table
+from transd.inputs.waveforms.archive import Stretch, cut, stretch_of
 from transd.inputs.waveforms.channel import Channel, Ray, rounded_delta, to_channel
 from transd.records import LeftOut, Station
 from transd.settings.sources import RecordSource
 
 MAX_EVENTS = 20_000
+
+Windows = Callable[[list[Stretch]], np.ndarray]
+"""Given the continuous files, the spans of time to read from them."""
 
 
 class MissingKey(InputError):
@@ -37,11 +42,13 @@ class Loaded:
     files: list[Path] = field(default_factory=list)
 
 
-def load_channels(source: RecordSource, components: Mapping[str, str], required: int) -> Loaded:
+def load_channels(
+    source: RecordSource, components: Mapping[str, str], required: int, windows: Windows | None = None
+) -> Loaded:
     """Open all that the source names.
 
     A text file has a column of times, then `components` (letter -> pattern of its heading), of which
-    the first `required` must be present.
+    the first `required` must be present. Without `windows`, continuous files are read whole.
     """
     loaded = Loaded()
     if source.table is not None:
@@ -50,7 +57,12 @@ def load_channels(source: RecordSource, components: Mapping[str, str], required:
         loaded.channels = [to_channel(trace, None, source.phase) for trace in _traces_of(source.stream)]
     elif source.files:
         loaded.files = find_files(source.files, "files")
+        found = {path: stretch_of(path) if windows else None for path in loaded.files}
+        loaded.files = [path for path, stretch in found.items() if not stretch]
+        check_size(loaded.files, "`files`")
         _load_files(loaded, source, components, required)
+        if windows and (stretches := list(filter(None, found.values()))):
+            _load_windows(loaded, source, stretches, windows)
     else:
         raise InputError("each section of seismograms or receiver functions needs `files`")
 
@@ -61,8 +73,15 @@ def load_channels(source: RecordSource, components: Mapping[str, str], required:
         elif source.onset is None:
             loaded.channels.append(channel)
         else:
-            ray = channel.ray._replace(onset=channel.start + source.onset)
-            loaded.channels.append(replace(channel, ray=ray, onset_phase=source.phase))
+            stated = source.onset
+            onset = (
+                channel.reference + channel.number(stated)
+                if isinstance(stated, str)
+                else channel.start + stated
+            )
+            loaded.channels.append(
+                replace(channel, ray=channel.ray._replace(onset=onset), onset_phase=source.phase)
+            )
     return loaded
 
 
@@ -90,6 +109,21 @@ def _load_files(loaded: Loaded, source: RecordSource, components: Mapping[str, s
                 loaded.channels += [to_channel(trace, name, source.phase) for trace in traces]
 
 
+def _load_windows(loaded: Loaded, source: RecordSource, stretches: list[Stretch], windows: Windows) -> None:
+    named = [stretch for stretch in stretches if stretch.is_named]
+    wanted = _chosen_codes({stretch.code for stretch in named}, source.channels)
+    stretches = [stretch for stretch in stretches if stretch.code in wanted or not stretch.is_named]
+    spans = windows(stretches)
+    for stretch in stretches:
+        pieces = list(cut(stretch, spans))
+        loaded.files += [stretch.path] * any(pieces)
+        for traces in pieces:
+            if isinstance(traces, Unusable):
+                loaded.left_out.append(LeftOut(stretch.path.name, str(traces)))
+            else:
+                loaded.channels += [to_channel(trace, stretch.path, source.phase) for trace in traces]
+
+
 def _columns(table: Table, path: Path | None, components: Mapping[str, str], required: int) -> list[Channel]:
     columns = table.columns({"time": r"time|zeit|^t(?![a-z])|^sec|lag", **components}, required + 1)
     times = columns.pop("time").values
@@ -108,15 +142,18 @@ def _columns(table: Table, path: Path | None, components: Mapping[str, str], req
 
 
 def _chosen(channels: list[Channel], pattern: str | None) -> list[Channel]:
-    """The channels that match, which must be those of one station. "BH?" is short for "*.BH?"."""
-    if pattern is not None and channels:
+    wanted = _chosen_codes({channel.code for channel in channels}, pattern)
+    return [channel for channel in channels if channel.code in wanted]
+
+
+def _chosen_codes(held: set[str], pattern: str | None) -> set[str]:
+    """Those that match, which must be of one station. "BH?" is short for "*.BH?"."""
+    chosen = held
+    if pattern is not None and held:
         wanted = pattern.upper() if "." in pattern else f"*.{pattern.upper()}"
-        matching = [channel for channel in channels if fnmatchcase(channel.code.upper(), wanted)]
-        if not matching:
-            held = listed(channel.code for channel in channels)
-            raise InputError(f"`channels`: nothing matches {pattern!r}; the data hold {held}")
-        channels = matching
-    codes = {tuple(channel.code.upper().split(".")[:2]) for channel in channels}
+        if not (chosen := {code for code in held if fnmatchcase(code.upper(), wanted)}):
+            raise InputError(f"`channels`: nothing matches {pattern!r}; the data hold {listed(held)}")
+    codes = {tuple(code.upper().split(".")[:2]) for code in chosen}
     if any(len({code[part] for code in codes if code[1]} - {""}) > 1 for part in (0, 1)):
         names = [".".join(code) for code in sorted(codes) if code[1]]
         raise MissingKey(
@@ -124,7 +161,7 @@ def _chosen(channels: list[Channel], pattern: str | None) -> list[Channel]:
             f"the data come from several stations ({listed(names)}); choose one with a narrower `files` "
             f'pattern, or with channels = "{names[0]}.*"',
         )
-    return channels
+    return chosen
 
 
 def check_count(events: int) -> None:

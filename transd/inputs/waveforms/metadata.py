@@ -1,5 +1,6 @@
 """Joins what QuakeML and StationXML know to traces whose own headers do not."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,9 +9,13 @@ from typing import Any
 
 import numpy as np
 import obspy
+from obspy.geodetics import locations2degrees
 
 from transd.errors import InputError
 from transd.inputs.waveforms.channel import Channel, Ray
+from transd.inputs.waveforms.grouping import date_name, is_dated
+
+log = logging.getLogger(__name__)
 
 _LONGEST_TRAVEL = 1800.0
 """Seconds after the origin by which P and S have arrived everywhere."""
@@ -20,41 +25,66 @@ def _value(number: Any) -> float:
     return nan if number is None else float(number)
 
 
-def with_inventory(channels: list[Channel], inventory: obspy.Inventory) -> list[Channel]:
-    """The channels with the position, orientation and gain of their epoch, which win over headers."""
-    if not isinstance(inventory, obspy.Inventory):
-        raise InputError("`inventory` must be an ObsPy Inventory; to read StationXML, use `stations`")
-    epochs = defaultdict(list)
-    for network in inventory:
-        for station in network:
-            epochs[f"{network.code}.{station.code}"].append(station)
-            for sensor in station:
-                epochs[f"{network.code}.{station.code}.{sensor.location_code}.{sensor.code}"].append(sensor)
-    described = []
-    for channel in channels:
+class Inventory:
+    """The epochs of stations and channels, by their codes."""
+
+    def __init__(self, inventory: obspy.Inventory) -> None:
+        if not isinstance(inventory, obspy.Inventory):
+            raise InputError("`inventory` must be an ObsPy Inventory; to read StationXML, use `stations`")
+        self._epochs, self._has_channels = defaultdict(list), False
+        for network in inventory:
+            for station in network:
+                code = f"{network.code}.{station.code}"
+                self._epochs[code].append(station)
+                for sensor in station:
+                    self._epochs[f"{code}.{sensor.location_code}.{sensor.code}"].append(sensor)
+                    self._has_channels = True
+
+    def place(self, code: str, time: float) -> Ray:
+        """Of a channel's station. Outside its epochs, that of the nearest."""
+
+        def wait(epoch: Any) -> float:
+            dates = (date.timestamp for date in (epoch.start_date, epoch.end_date) if date is not None)
+            return 0 if covers(epoch, time) else min(abs(date - time) for date in dates)
+
+        epoch = min(self._epochs[code] + self._epochs[code.rsplit(".", 2)[0]], key=wait, default=None)
+        if epoch is None:
+            return Ray()
+        return Ray(station_latitude=_value(epoch.latitude), station_longitude=_value(epoch.longitude))
+
+    def describe(self, channels: list[Channel]) -> list[Channel]:
+        """The channels with the position, orientation and response of their epoch, which win over headers."""
+        described = [self._described(channel) for channel in channels]
+        for code in sorted({channel.code for channel in described if channel.unlisted}):
+            first, *rest = (c.unlisted for c in described if c.unlisted and c.code == code)
+            more = f", nor for {len(rest)} more of its records" * bool(rest)
+            log.warning(
+                f"{first}{more}. Its orientation and gain are not known from there; complete `stations`"
+            )
+        return described
+
+    def _described(self, channel: Channel) -> Channel:
         middle = (channel.start + channel.end) / 2
-        candidates = epochs[channel.code] + epochs[channel.code.rsplit(".", 2)[0]]
-        epoch = next((epoch for epoch in candidates if covers(epoch, middle)), None)
-        described.append(channel if epoch is None else _described(channel, epoch))
-    return described
+        ray = self.place(channel.code, middle).filled_from(channel.ray)
+        epoch = next((epoch for epoch in self._epochs[channel.code] if covers(epoch, middle)), None)
+        if epoch is None:
+            date = date_name(middle)[:10] if is_dated(middle) else "an undated record"
+            unlisted = f"StationXML has no epoch of {channel.code} for {date}"
+            return replace(channel, ray=ray, unlisted=unlisted * self._has_channels)
+        azimuth, dip = _value(epoch.azimuth), _value(epoch.dip)
+        return replace(
+            channel,
+            ray=ray,
+            azimuth=channel.azimuth if isnan(azimuth) else azimuth,
+            dip=channel.dip if isnan(dip) else dip,
+            gain=_value(getattr(getattr(epoch.response, "instrument_sensitivity", None), "value", None)),
+            response=epoch.response,
+        )
 
 
 def covers(epoch: Any, time: float) -> bool:
     start = -inf if epoch.start_date is None else epoch.start_date.timestamp
     return start <= time <= (inf if epoch.end_date is None else epoch.end_date.timestamp)
-
-
-def _described(channel: Channel, epoch: Any) -> Channel:
-    place = Ray(station_latitude=_value(epoch.latitude), station_longitude=_value(epoch.longitude))
-    channel = replace(channel, ray=place.filled_from(channel.ray))
-    azimuth, dip = _value(getattr(epoch, "azimuth", None)), _value(getattr(epoch, "dip", None))
-    sensitivity = getattr(getattr(epoch, "response", None), "instrument_sensitivity", None)
-    return replace(
-        channel,
-        azimuth=channel.azimuth if isnan(azimuth) else azimuth,
-        dip=channel.dip if isnan(dip) else dip,
-        gain=_value(getattr(sensitivity, "value", None)),
-    )
 
 
 def origins(catalog: obspy.Catalog) -> list[Ray]:
@@ -81,3 +111,8 @@ def by_earthquake(channels: list[Channel], quakes: list[Ray]) -> Iterator[tuple[
     for quake in quakes:
         near = np.flatnonzero((starts < quake.origin + _LONGEST_TRAVEL) & (ends > quake.origin))
         yield quake, [channels[index] for index in near]
+
+
+def is_same_place(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    """Of two latitudes and longitudes. A sensor may have been moved by a few km, and see the same crust."""
+    return one == other or bool(locations2degrees(*one, *other) < 0.05)

@@ -5,12 +5,13 @@ from functools import cache, lru_cache
 from math import isnan, nan
 from typing import Any, NamedTuple
 
+import numpy as np
 from obspy.geodetics import gps2dist_azimuth, locations2degrees
 
 from transd.inputs.files import Unusable
 from transd.inputs.waveforms.channel import Ray
 from transd.records import Phase
-from transd.settings.sources import KM_PER_UNIT, RecordSource, slowness_in_s_per_km
+from transd.settings.sources import KM_PER_UNIT, RecordSource, WaveformSource, slowness_in_s_per_km
 
 Bounds = tuple[float, float]
 
@@ -21,6 +22,9 @@ DEEPEST = 800.0
 _PHASES = {"P": ("P", "p", "Pdiff", "PKIKP"), "S": ("S", "s", "Sdiff")}
 _PKIKP_FROM = 114.0
 _USUAL_DEPTH = 15.0
+_DEPTHS = np.array([0, 20, 35, 75, 120, 165, 210, 275, 340, 410, 490, 575, 660, 730, 800.0])
+"""Of the sources between which rays are interpolated. They include the discontinuities of iasp91."""
+_ONE_BRANCH = (29.0, 94.0)
 
 
 class Arrival(NamedTuple):
@@ -35,11 +39,45 @@ def _iasp91() -> Any:
     return TauPyModel("iasp91")
 
 
-@lru_cache(maxsize=4096)
-def first_arrival(phase: Phase, distance: float, depth: float) -> Arrival:
-    """Travel time (s) and slowness (s/km) in iasp91, at a distance in degrees and a depth in km."""
+def first_arrival(phase: Phase, distance: float, depth: float, exact: bool = False) -> Arrival:
+    """Travel time (s) and slowness (s/km) in iasp91, at a distance in degrees and a depth in km.
+
+    Unless `exact`, they are interpolated, to within 0.002 s and 0.00005 s/km.
+    """
     # TauP fails for a source a hair's breadth from one of its layer boundaries.
     depth = _USUAL_DEPTH if isnan(depth) else round(max(depth, 0.0), 1)
+    if exact or not _ONE_BRANCH[0] <= distance <= _ONE_BRANCH[1]:
+        return _traced(phase, distance, depth)
+    row = min(int(np.searchsorted(_DEPTHS, depth, "right")), _DEPTHS.size - 1)
+    depths, arc = _DEPTHS[row - 1 : row + 1], np.radians(distance)
+    times, ray_parameters = ([float(_branch(phase, z)(arc, order)) for z in depths] for order in (0, 1))
+    # A deeper source saves time at the rate of its vertical slowness, which makes the interpolation cubic.
+    vertical = np.sqrt(_speeds(phase, row) ** -2 - (ray_parameters / (KM_PER_UNIT["s/rad"] - depths)) ** 2)
+    share, span = (depth - depths[0]) / np.ptp(depths), np.ptp(depths)
+    bend = share * (1 - share) * ((times[0] - times[1] - span * vertical) @ (1 - share, -share))
+    time, ray_parameter = (np.interp(depth, depths, values) for values in (times, ray_parameters))
+    return Arrival(float(time + bend), float(ray_parameter) / KM_PER_UNIT["s/rad"])
+
+
+@cache
+def _speeds(phase: Phase, row: int) -> np.ndarray:
+    model = _iasp91().model.s_mod.v_mod
+    return np.r_[model.evaluate_below(_DEPTHS[row - 1], phase), model.evaluate_above(_DEPTHS[row], phase)]
+
+
+@cache
+def _branch(phase: Phase, depth: float) -> Any:
+    """Time against distance in radians, for the rays that turn in the lower mantle."""
+    from obspy.taup.seismic_phase import SeismicPhase
+    from scipy.interpolate import CubicHermiteSpline
+
+    rays = SeismicPhase(phase, _iasp91().model.depth_correct(depth))
+    first = np.flatnonzero(np.diff(rays.dist, prepend=np.inf) <= 0)[-1]
+    return CubicHermiteSpline(rays.dist[first:], rays.time[first:], rays.ray_param[first:])
+
+
+@lru_cache(maxsize=4096)
+def _traced(phase: Phase, distance: float, depth: float) -> Arrival:
     for name in ("PKIKP",) if phase == "P" and distance >= _PKIKP_FROM else _PHASES[phase]:
         if arrivals := _iasp91().get_travel_times(depth, distance, [name]):
             return Arrival(float(arrivals[0].time), float(arrivals[0].ray_param) / KM_PER_UNIT["s/rad"])
@@ -90,19 +128,19 @@ def known_slowness(ray: Ray, source: RecordSource) -> float:
         raise Unusable(f"by the headers, {error} (`stats.slowness` is in s/deg, as in rf)") from None
 
 
-def predicted_slowness(ray: Ray, phase: Phase) -> float:
+def predicted_slowness(ray: Ray, source: RecordSource) -> float:
     if isnan(ray.distance):
         raise Unusable("no slowness, and no distance or coordinates to compute it from; state `slowness`")
-    return first_arrival(phase, ray.distance, ray.depth).slowness
+    return first_arrival(source.phase, ray.distance, ray.depth, source.exact_rays).slowness
 
 
 def slowness_of(ray: Ray, source: RecordSource) -> float:
     known = known_slowness(ray, source)
-    return predicted_slowness(ray, source.phase) if isnan(known) else known
+    return predicted_slowness(ray, source) if isnan(known) else known
 
 
-def predicted_onset(ray: Ray, phase: Phase) -> float:
-    """The onset in iasp91, or NaN where the origin, depth or distance is unknown."""
-    if isnan(ray.origin + ray.distance + ray.depth):
+def predicted_onset(ray: Ray, source: WaveformSource, phase: Phase | None = None) -> float:
+    """The onset in iasp91, or NaN. Only where onsets are re-timed may the depth be unknown."""
+    if isnan(ray.origin + ray.distance) or (isnan(ray.depth) and not source.retime):
         return nan
-    return ray.origin + first_arrival(phase, ray.distance, ray.depth).time
+    return ray.origin + first_arrival(phase or source.phase, ray.distance, ray.depth, source.exact_rays).time

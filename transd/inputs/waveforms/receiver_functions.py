@@ -10,8 +10,9 @@ import numpy as np
 
 from transd.errors import InputError
 from transd.inputs.files import Unusable
+from transd.inputs.screening import screened_functions
 from transd.inputs.waveforms import rays
-from transd.inputs.waveforms.channel import Channel
+from transd.inputs.waveforms.channel import Channel, component_in
 from transd.inputs.waveforms.components import cut_to_onset
 from transd.inputs.waveforms.conventions import WRITERS, Writer, recognised, stated_gauss
 from transd.inputs.waveforms.grouping import date_name, group_channels, is_dated, stem, unique_names
@@ -54,9 +55,12 @@ def read_receiver_functions(source: ReceiverFunctionSource) -> Selection[Receive
         except Unusable as reason:
             loaded.left_out.append(LeftOut(name, str(reason)))
     used = _each_once(found, loaded.left_out)
-    if not used:
-        raise nothing_usable(source, f"{source.phase} receiver function", loaded.left_out)
-    return Selection(used, loaded.left_out, station_of(loaded.channels), loaded.files)
+    selection = screened_functions(
+        Selection(used, loaded.left_out, station_of(loaded.channels), loaded.files), source
+    )
+    if not selection.used:
+        raise nothing_usable(source, f"{source.phase} receiver function", selection.left_out)
+    return selection
 
 
 def _is_moved_out(channel: Channel, source: ReceiverFunctionSource) -> bool:
@@ -67,6 +71,8 @@ def _is_moved_out(channel: Channel, source: ReceiverFunctionSource) -> bool:
 
 def _convention(channel: Channel, source: ReceiverFunctionSource) -> Convention:
     proved = recognised(channel)
+    if proved == "pyglimer" and source.convention == "rf":  # They share their headers.
+        return "rf"
     if proved and source.convention not in (None, proved):
         raise InputError(f'{channel.label}: `convention` is "{source.convention}", but {proved} wrote this')
     if convention := proved or source.convention:
@@ -93,7 +99,10 @@ def _interpreted(channel: Channel, source: ReceiverFunctionSource) -> Channel:
         ray = ray._replace(slowness=channel.number(writer.slowness) / KM_PER_UNIT[writer.slowness_unit])
     letter = channel.code[-1].upper()
     component = {"P": "P", "H": "T"}.get(letter, channel.component if len(channel.component) < 2 else "")
-    labelled = channel.onset_phase if convention in ("rf", "seispy") else ""
+    # Programs that leave their headers zero seem to state a vertical.
+    if component == "Z" and source.phase == "P" and channel.code.endswith(".") and channel.dip == -90:
+        component = component_in("", channel.path)
+    labelled = channel.onset_phase if convention in ("rf", "seispy", "pyglimer") else ""
     return replace(channel, ray=ray, component=component, onset_phase=labelled)
 
 
@@ -116,6 +125,8 @@ def _receiver_function(name: str, group: list[Channel], source: ReceiverFunction
             f"only component {held}; incident {phase} needs {' or '.join(list(_CONVERTED[phase])[:2])}"
         )
     writer = WRITERS[_convention(main, source)]
+    if recognised(main) == "pyglimer" and "time" not in (main.word("kuser0"), main.stats.get("type")):
+        raise Unusable("it is migrated to depth; give the receiver functions in time")
     ray = rays.located(main.ray)
     rays.check_selected(ray, source.distance, source.back_azimuth)
     gauss = _gauss(main, writer, source)

@@ -1,4 +1,4 @@
-"""What can a converged run still get wrong? Its Moho, a prior that binds, and a model that does not fit."""
+"""What can a converged run still get wrong? Its Moho, a prior that binds, a poor fit, and a faulty sensor."""
 
 import json
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from transd.posterior.quantities import datasets_of
 from transd.posterior.warnings.bounds import about_bounds
 from transd.posterior.warnings.fit import Fit, about_fits
 from transd.posterior.warnings.moho import Mode, about_moho
+from transd.posterior.warnings.sensor import about_gains
 
 
 def warnings_about(result: xr.DataTree, modes: list[Mode], fits: dict[str, Fit]) -> Iterator[str]:
@@ -18,4 +19,5 @@ def warnings_about(result: xr.DataTree, modes: list[Mode], fits: dict[str, Fit])
     yield from about_moho(result, modes)
     yield from about_fits(result, fits)
     yield from about_bounds(result)
+    yield from about_gains(result)
     yield from json.loads(result.attrs.get("warnings", "[]"))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from forward.compiled.lanes import Record
 from transd.jit import switch
 from transd.sampler.earth import CRUST, MANTLE
-from transd.sampler.moves import births, delay_time, perturbations, rock
+from transd.sampler.moves import births, delay_time, gain, perturbations, rock
 from transd.sampler.prior import HIGH, LOW
 
 
@@ -53,6 +53,10 @@ def _has_reference_mantle(prior: Record) -> bool:
     return prior.mantle_layers > 0
 
 
+def _has_gains(prior: Record) -> bool:
+    return prior.gains > 0
+
+
 class Move(NamedTuple):
     propose: Callable[..., float]
     weight: float
@@ -87,6 +91,9 @@ MOVES = (
     Move(rock.trade_rock, 0.8, _has_rocks),
     Move(rock.shift_delay, 1.5, _has_earth_layers),
     Move(rock.tilt_pair, 1.0, _has_earth_layers),
+    Move(gain.change_gain, 0.15, _has_gains),
+    Move(gain.trade_gain, 0.4, _has_gains),
+    Move(gain.redraw_gain, 0.15, _has_gains, adapts=False),
 )
 CLASSICAL = (
     "change_vs",
@@ -96,6 +103,7 @@ CLASSICAL = (
     "change_vp",
     "change_trend",
     "change_deep_mantle",
+    "change_gain",
 )
 """The moves of the usual transdimensional sampler. They are enough to reach every model."""
 

@@ -32,7 +32,7 @@ def resize(earth: Record, layer: int, factor: float) -> float:
 
 
 @kernel
-def _stretch(earth: Record, layer: int, factor: float) -> float:
+def stretch(earth: Record, layer: int, factor: float) -> float:
     """Scale a layer's Vs, and its thickness so that its S delay stays. Returns the Jacobian."""
     before = vertical_slowness(earth.vs[layer])
     earth.vs[layer] *= factor
@@ -43,7 +43,7 @@ def _stretch(earth: Record, layer: int, factor: float) -> float:
 def _stretch_all(earth: Record, first: int, last: int, tuning: Tuning, rng: Generator) -> float:
     factor, jacobian = exp(jitter(tuning.step, rng)), 1.0
     for layer in range(first, last + 1):
-        jacobian *= _stretch(earth, layer, factor)
+        jacobian *= stretch(earth, layer, factor)
     return log(jacobian)
 
 
@@ -78,7 +78,7 @@ def warp(earth: Record, prior: Record, tuning: Tuning, rng: Generator) -> float:
     size, phase, cycles = jitter(tuning.step, rng), 2 * pi * rng.random(), 2 * rng.random()
     jacobian = 1.0
     for layer in range(earth.n + 1):
-        jacobian *= _stretch(earth, layer, exp(size * cos(phase + 2 * pi * cycles * layer / (earth.n + 1))))
+        jacobian *= stretch(earth, layer, exp(size * cos(phase + 2 * pi * cycles * layer / (earth.n + 1))))
     return log(jacobian)
 
 

@@ -1,5 +1,6 @@
 """The whole prior's density, and independent draws from it."""
 
+from itertools import repeat
 from math import inf
 
 import numpy as np
@@ -9,6 +10,7 @@ from forward.compiled.jit import kernel
 from forward.compiled.lanes import Record
 from transd.sampler.earth import CRUST, EARTH, MANTLE, thickness
 from transd.sampler.prior.depths import depths_at, log_depths
+from transd.sampler.prior.gains import draw_gain, log_gains
 from transd.sampler.prior.record import HIGH, LOW
 from transd.sampler.prior.reference import DEEP_SPREAD
 from transd.sampler.prior.rocks import GREATEST_VP, draw_rocks, log_rocks
@@ -34,6 +36,8 @@ def log_prior(earth: Record, prior: Record) -> float:
     total = (
         log_velocities(earth, prior, log_depths(earth, prior)) - (earth.deep_anomaly / DEEP_SPREAD) ** 2 / 2
     )
+    if prior.gains:
+        total += log_gains(earth, prior)
     return total + log_rocks(earth, prior) if prior.rock_like and total > -inf else total
 
 
@@ -59,6 +63,11 @@ def draw_from_prior(prior: Record, count: int, rng: np.random.Generator) -> np.n
         earth.shared_vpvs[:] = rng.uniform(*prior.vpvs.T)
         noise = slice(prior.noise_parameters)
         earth.noise[noise] = np.exp(rng.uniform(*np.log(prior.noise[:, noise])))
+        for gain in prior.gain[: prior.gains]:
+            low, high = prior.noise[:, gain.index]
+            earth.noise[gain.index] = next(
+                g for g in map(draw_gain, repeat(gain), repeat(rng)) if low <= g <= high
+            )
         if prior.mantle_layers:
             earth.deep_anomaly = rng.normal(0, DEEP_SPREAD)
     return earths

@@ -10,7 +10,7 @@ from forward.compiled.jit import inlined
 from forward.compiled.lanes import Record, record_type
 from transd.errors import InputError
 from transd.likelihood.crust import MohoRule
-from transd.likelihood.dataset import MAX_LAYERS, Noise
+from transd.likelihood.dataset import MAX_LAYERS, MAX_LIKELY_GAINS, Gain, Noise
 from transd.likelihood.joint import MAX_NOISE_PARAMETERS
 from transd.sampler.earth import CRUST, MANTLE, TREND_ZONES
 from transd.sampler.prior.reference import EARTH_VS, MANTLE_LAYER, MOST_MANTLE_LAYERS, mantle_below
@@ -27,6 +27,13 @@ _DENSITY_LAWS = {
 _EARTH_SPAN = 1.5
 TREND_TOP = 30.0
 
+_GAIN = record_type(
+    index=np.int64,  # among the noise parameters
+    incident_s=np.bool_,
+    width=np.float64,
+    centres=np.int64,
+    centre=(np.float64, MAX_LIKELY_GAINS),
+)
 PRIOR = record_type(
     earth_like=np.bool_,  # in its depths and Vs
     rock_like=np.bool_,  # in its Vp/Vs
@@ -53,6 +60,9 @@ PRIOR = record_type(
     density_law=(np.float64, 6),
     noise_parameters=np.int64,
     noise=(np.float64, (2, MAX_NOISE_PARAMETERS)),
+    noise_index=(np.int64, MAX_NOISE_PARAMETERS),  # of those that are no gains
+    gains=np.int64,
+    gain=(_GAIN, MAX_NOISE_PARAMETERS // 2),
 )
 
 
@@ -73,7 +83,9 @@ def vs_bounds(section: Prior, reference: forward.Model | None) -> np.ndarray:
     return rows
 
 
-def make_prior(section: Prior, bounds: np.ndarray, rule: MohoRule, noise: Sequence[Noise]) -> np.ndarray:
+def make_prior(
+    section: Prior, bounds: np.ndarray, rule: MohoRule, noise: Sequence[Noise | Gain]
+) -> np.ndarray:
     """An array of one PRIOR record."""
     holder = np.zeros(1, PRIOR)
     prior = holder[0]
@@ -106,6 +118,13 @@ def make_prior(section: Prior, bounds: np.ndarray, rule: MohoRule, noise: Sequen
     prior.noise_parameters = len(noise)
     for index, parameter in enumerate(noise):
         prior.noise[:, index] = parameter.low, parameter.high
+        if isinstance(parameter, Gain):
+            gain, centres = prior.gain[prior.gains], parameter.centres
+            gain.index, gain.incident_s, gain.width = index, parameter.incident_s, parameter.width
+            gain.centres, gain.centre[: centres.size] = centres.size, centres
+            prior.gains += 1
+        else:
+            prior.noise_index[index - prior.gains] = index
     return holder
 
 

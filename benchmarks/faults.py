@@ -1,0 +1,218 @@
+"""Does a fault of a sensor or an event move the answer in silence, and is a sound station left alone?
+
+    python -m benchmarks.faults damaged|clean|widths|turned [--seed N] [--out DIR]
+
+`damaged` inverts every case of ../shared/damage.py on three crusts and at XA.SA24. `clean` screens 50 sound
+stations, and `widths` inverts ten with and without screening. `turned` recovers angles. Given again, the
+command goes on where it was.
+"""
+
+import argparse
+import logging
+import re
+import runpy
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import transd
+from benchmarks.grounds import Ground, land_cells, typed_grounds
+from benchmarks.real_ground import DATA, Row, each, holds, in_words, inverted, scores_of
+from benchmarks.release import SCREENING
+from benchmarks.timing import print_table
+from transd.inputs.screening import screened
+from transd.problem import prepare
+from transd.records import Selection
+from transd.runfile import load_settings
+from transd.settings.sources import WaveformSource
+from transd.synthetics.records import make_events
+
+NAMES = {
+    "vertical-gain": "gain of the horizontals over the vertical",
+    "weak-horizontal": r"gain of the second horizontal",
+    "vertical-sometimes-reversed": "reversed polarity",
+    "turned": "seems turned",
+    "reinstalled": "changes with time",
+    "swapped-horizontals": "swapped",
+    "second-earthquake": "second arrival|unlike the others",
+    "clipped": "clipped",
+    "glitches": "glitch",
+    "clock": "clock",
+}
+"""The words that name each fault."""
+CRUSTS = {"three layers": True, "thin sediment": True, "plateau": False}
+"""And whether each has dispersion."""
+CRUSTAL = ("Moho depth", "Crustal Vs", "Crustal Vp/Vs")
+
+
+@contextmanager
+def station(ground: Ground, dispersion: bool, events: int, seed: int, noise: float = 0.05) -> Iterator[dict]:
+    """The run of a synthetic station, in a folder that is removed afterwards."""
+    with tempfile.TemporaryDirectory(prefix="transd-") as name:
+        keys = {"s_events": 0, "periods": (8, 80), "record": (-60, 120), "dispersion_noise": 0.02}
+        folder = transd.synth(ground.model, name, p_events=events, seed=seed, noise=noise, **keys).parent
+        curve = {"dispersion": {"file": folder / "rayleigh_phase.txt"}} if dispersion else {}
+        yield {"waveforms": {"files": folder / "sac_P"}} | curve
+
+
+@contextmanager
+def damaged(run: dict, fault: str, seed: int) -> Iterator[dict]:
+    script = runpy.run_path(str(DATA.parent / "damage.py"))
+    for other in set(NAMES) - {fault}:
+        del script["CASES"][other]
+    with tempfile.TemporaryDirectory(prefix="transd-") as folder:
+        script["damage"](run["waveforms"]["files"], folder, seed)
+        yield run | {"waveforms": {"files": Path(folder, fault)}} if fault in NAMES else run
+
+
+def with_fault(seed: int, case: tuple[Ground | None, str]) -> Row:
+    ground, fault = case
+    if ground is None:
+        folder = DATA / "XA.SA24"
+        run = {
+            "waveforms": {"files": folder / "sac_P"},
+            "dispersion": {"file": folder / "rayleigh_phase_GDM52.txt"},
+        }
+        with damaged(run, fault, seed) as broken:
+            return inverted(broken)[1]
+    with station(ground, CRUSTS[ground.name], 12, seed) as run, damaged(run, fault, seed) as broken:
+        result, row = inverted(broken)
+    return row | {"scores": scores_of(result, ground)}
+
+
+def is_named(row: Row) -> bool:
+    return any(re.search(NAMES[row["name"].split(", ")[1]], warning) for warning in row["warnings"])
+
+
+def damaged_study(seed: int, out: Path) -> None:
+    grounds = [ground for ground in typed_grounds() if ground.name in CRUSTS]
+    cases = {f"{ground.name}, {fault}": (ground, fault) for fault in NAMES for ground in grounds}
+    rows = each(partial(with_fault, seed), cases, out)
+    print_table(
+        ("Case", *CRUSTAL, "Named"),
+        (
+            (
+                row["name"],
+                *(in_words(row["scores"][k], 1 + (k != CRUSTAL[0])) for k in CRUSTAL),
+                is_named(row),
+            )
+            for row in rows
+        ),
+    )
+    held = np.array([[holds(row["scores"][key]) for key in CRUSTAL] for row in rows])
+    print(
+        f"\nOf {len(rows)}: held {held.sum(axis=0)}, all three {held.all(axis=1).sum()}, named "
+        f"{sum(map(is_named, rows))}"
+    )
+    sound, *rows = each(
+        partial(with_fault, seed), {f"XA.SA24, {f}": (None, f) for f in ("sound", *NAMES)}, out
+    )
+    mohos = [row["estimates"]["moho_depth"]["median"] for row in (sound, *rows)]
+    print_table(
+        ("Case", f"Moho less the sound station's {mohos[0]:.1f}, km", "Named"),
+        (
+            (row["name"], f"{moho - mohos[0]:+.1f}", is_named(row))
+            for row, moho in zip(rows, mohos[1:], strict=True)
+        ),
+    )
+
+
+def screened_clean(seed: int, case: tuple[int, Ground]) -> Row:
+    number, ground = case
+    events, noise = (8, 12, 25, 40, 60)[number % 5], (0.02, 0.05, 0.1)[number % 3]
+    with station(ground, False, events, 1000 * seed + number, noise) as run:
+        problem = prepare(load_settings(run))
+    return {
+        "events": events,
+        "dropped": sum(bool(row.reason) and "min_snr" not in row.reason for row in problem.usage),
+        "weak": sum("min_snr" in row.reason for row in problem.usage),
+        "warnings": [warning for warning in problem.warnings if warning.startswith("P waveforms")],
+        "sediment": ground.model.thickness[ground.model.vs < 2.8].sum(),
+    }
+
+
+def clean_study(seed: int, out: Path) -> None:
+    cases = {ground.name: (number, ground) for number, ground in enumerate(land_cells(DATA, 50, seed))}
+    rows = each(partial(screened_clean, seed), cases, out)
+    events, dropped, weak = (sum(row[key] for row in rows) for key in ("events", "dropped", "weak"))
+    print(
+        f"{len(rows)} stations, {sum(row['sediment'] > 0.1 for row in rows)} under 100 m of sediment or more"
+    )
+    print(f"Of {events} events, {dropped} are left out as faulty and {weak} as weak")
+    print(f"Stations with a false alarm: {sum(bool(row['warnings']) for row in rows)}")
+    print(*(f"{row['name']}: {warning}" for row in rows for warning in row["warnings"]), sep="\n")
+
+
+def with_and_without(seed: int, case: tuple[int, Ground, bool]) -> Row:
+    number, ground, is_on = case
+    with station(ground, number % 4 < 2, 12, 1000 * seed + number) as run:
+        run["waveforms"] |= dict.fromkeys(SCREENING, is_on)
+        result, row = inverted(run)
+    return row | {"scores": scores_of(result, ground)}
+
+
+def widths_study(seed: int, out: Path) -> None:
+    grounds = list(enumerate(land_cells(DATA, 10, seed)))
+    cases = {
+        f"{ground.name}, {is_on}": (n, ground, is_on) for n, ground in grounds for is_on in (False, True)
+    }
+    rows = each(partial(with_and_without, seed), cases, out)
+    mohos = np.array([row["scores"]["Moho depth"] for row in rows]).reshape(-1, 2, 4)
+    ratios = np.diff(mohos[:, 1, 2:]) / np.diff(mohos[:, 0, 2:])
+    print_table(
+        ("Ground", "Dispersion", "Moho without, km", "With", "Ratio of widths"),
+        ((g.name, n % 4 < 2, *(in_words(m, 1) for m in mohos[n]), f"{ratios[n, 0]:.2f}") for n, g in grounds),
+    )
+    alarms = sum(any("gain" in warning for warning in row["warnings"]) for row in rows)
+    print(f"\nMedian ratio: {np.median(ratios):.2f}. Warnings about the gain: {alarms}")
+
+
+def turned_study(seed: int, out: Path) -> None:
+    """20 events with 5 % of noise, on each typed ground."""
+    rng, table = np.random.default_rng(seed), []
+    for epochs in (1, 2):
+        errors = []
+        for ground in typed_grounds() * 10:
+            events = make_events(ground.model, "P", rng.uniform(0.042, 0.078, 20), rng)
+            angles = rng.uniform(-180, 180) + np.r_[0, rng.uniform(20, 340)][:epochs]
+            turns = np.exp(-1j * np.radians(np.repeat(angles, 20 // epochs)))
+            motions = [(e.radial + 1j * e.transverse) * turn for e, turn in zip(events, turns, strict=True)]
+            events = [
+                replace(e, radial=m.real, transverse=m.imag) for e, m in zip(events, motions, strict=True)
+            ]
+            found = [
+                epoch.angle for epoch in screened(Selection(events), WaveformSource(), None).sensor.epochs
+            ]
+            errors.append(abs((found - angles + 180) % 360 - 180).max() if len(found) == epochs else np.inf)
+        table.append(
+            (
+                epochs,
+                len(errors),
+                np.sum(np.array(errors) <= 3),
+                f"{np.median(errors):.1f}",
+                f"{max(errors):.1f}",
+            )
+        )
+    print_table(("Epochs", "Stations", "Within 3°", "Median of the greatest error, °", "Greatest"), table)
+
+
+def main() -> None:
+    studies = {"damaged": damaged_study, "clean": clean_study, "widths": widths_study, "turned": turned_study}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("--seed", type=int, default=2027, help="tune on any but the default")
+    parser.add_argument("--out", type=Path, default=Path("results/faults"))
+    options = parser.parse_args()
+    logging.getLogger("transd").addHandler(logging.NullHandler())
+    studies[options.study](options.seed, options.out / f"{options.study}-{options.seed}")
+
+
+if __name__ == "__main__":
+    main()

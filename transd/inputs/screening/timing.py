@@ -1,0 +1,85 @@
+"""Finds P onsets that are clearly off, one by one or all by the error of a clock."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from transd.inputs.waveforms.quality import SHORTEST, band_passed
+from transd.records import Event
+
+_BANDS = ((0.1, 0.5), (0.4, 2.0))
+_REACH = 75.0
+"""Seconds on either side. P from the deepest source comes about so much before that from a shallow one."""
+_NOISE = (15.0, 40.0)
+"""The least and the most seconds of it before a pick."""
+_HARMLESS = (-5.0, 8.0)
+"""Delays that the windows allow for. Large earthquakes take some seconds to grow."""
+_FAIR, _CLEAR = 9.0, 25.0
+"""Of the power after a pick over that before it."""
+_AGREEING = 3.0
+
+
+class _Pick(NamedTuple):
+    delay: float = 0.0
+    rise: float = 0.0
+    is_contradicted: bool = True
+    """Whether something arrives at the stated onset, or between it and a later pick."""
+
+
+def delays_of(events: list[Event]) -> tuple[float, list[float]]:
+    """The error that most events share, if any, and by how much each one is to be re-timed. In s."""
+    picks = [_pick(event) for event in events]
+    fair = np.array([pick.delay for pick in picks if pick.rise > _FAIR])
+    clock = round(float(np.median(fair)), 1) if fair.size >= 3 else 0.0
+    if _is_harmless(clock) or np.mean(abs(fair - clock) < _AGREEING) < 0.6:
+        clock = 0.0
+
+    def delay(pick: _Pick) -> float:
+        if clock and pick.rise > _FAIR and _is_harmless(pick.delay) and abs(pick.delay - clock) > _AGREEING:
+            return 0.0
+        if pick.rise > _CLEAR and not (pick.is_contradicted or _is_harmless(pick.delay - clock)):
+            return round(pick.delay, 1)
+        return clock
+
+    return clock, [delay(pick) for pick in picks]
+
+
+def _is_harmless(delay: float) -> bool:
+    return _HARMLESS[0] <= delay <= _HARMLESS[1]
+
+
+def retimed(event: Event, delay: float) -> Event:
+    """Unless that would leave too little of the record."""
+    before, after = SHORTEST[event.phase]
+    if not delay or event.start - delay > -before or event.times[-1] - delay < after:
+        return event
+    return replace(event, start=event.start - delay, note=f"re-timed by {delay:+.1f} s")
+
+
+def _pick(event: Event) -> _Pick:
+    """Where the power on Z rises most, in the band where that is clearest."""
+    times = event.times
+    near = (times > -_REACH - _NOISE[1]) & (times < _REACH + 10)
+    times, per_second = times[near], 1 / event.delta
+    delays = np.arange(max(times[0] + _NOISE[0], -_REACH), min(times[-1] - 10, event.times[-1] - 20), 0.25)
+    if not delays.size or delays[0] > _HARMLESS[0]:
+        return _Pick()
+    rises, sums = [], []
+    for band in _BANDS:
+        power = band_passed(event.vertical[near], event.delta, band) ** 2
+        sums.append(np.cumsum(power + 1e-4 * power.max() + 1e-300))
+
+    def mean(total: np.ndarray, start: np.ndarray | float, end: np.ndarray | float) -> np.ndarray:
+        start = np.maximum(start, times[0])
+        return (np.interp(end, times, total) - np.interp(start, times, total)) / (end - start) / per_second
+
+    for total in sums:
+        after = np.sqrt(mean(total, delays, delays + 2) * mean(total, delays, delays + 8))
+        rises.append(after / mean(total, delays - _NOISE[1], delays))
+    rise = np.max(rises, axis=0)
+    delay = float(delays[rise.argmax()])
+    contradicted = rise[abs(delays - 1) < 4].max(initial=0) > _FAIR
+    if delay > _HARMLESS[1]:
+        contradicted |= any(mean(total, -3, delay - 1) > 2 * mean(total, -60, -3) for total in sums)
+    return _Pick(delay, float(rise.max()), bool(contradicted))
