@@ -69,7 +69,9 @@ def section_of(
 
     vs = xr.concat([placed[name]["vs"] for name in names], "station", join="outer")
     gaps = abs(distance[:, None] - along)
-    nearest = np.where(gaps.min(axis=1, keepdims=True) <= reach, vs.values[gaps.argmin(axis=1)], np.nan)
+    nearest = np.where(
+        gaps.min(axis=1, keepdims=True) <= reach * (1 + 1e-9), vs.values[gaps.argmin(axis=1)], np.nan
+    )
     stack, weight = _stack(list(placed.values()), line, half_width, distance, vs["depth"].values, reach / 2)
     latitude, longitude = line.place_at(distance)
     return xr.Dataset(

@@ -137,7 +137,7 @@ def test_quality_control_gives_its_reasons(hyderabad, on_disk):
     traces[0] = replace(traces[0], transverse=2 * traces[0].data)
     traces[1] = replace(traces[1], data=10 * traces[1].data)
     run = on_disk(traces)
-    result = transd.rf({"receiver_functions": 2 * run["receiver_functions"]})
+    result = transd.rf({"receiver_functions": 2 * [run["receiver_functions"][0] | {"screen": False}]})
     reasons = result["left_out/reason"].values
     assert result["Ps"].sizes["event"] == 4
     assert "ratio 2.00" in reasons[0]

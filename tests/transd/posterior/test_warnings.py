@@ -18,6 +18,7 @@ def summary_of(ground, folder, **prior):
         ground, folder, p_slowness=[0.05, 0.06, 0.07], s_events=0, dispersion=False, noise=0.02, force=True
     )
     run = SHORT | {"waveforms": {"files": folder / "sac_P/*"}, "prior": {"max_depth": 60} | prior}
+    run["sampler"] = run["sampler"] | {"temperatures": 6}  # One interface alone has many lesser optima.
     return transd.summary(transd.run(run, processes=1))
 
 

@@ -50,6 +50,10 @@ def test_the_report_is_whole_in_order_and_keeps_a_hostile_name_as_text(tmp_path)
     images = [source.removeprefix("data:image/png;base64,") for source in page.values("src")]
     assert len(images) == 8 and all(base64.b64decode(image).startswith(b"\x89PNG") for image in images)
     assert any(text.startswith("left out: at 8") for text in page.text)
+    events = transd.open_result(folder)["events"]
+    assert len(page.values("id", "input")) == events.sizes["event"]
+    assert len(page.values("viewbox")) == np.isfinite(events["record_start"]).sum() > 0
+    assert f'"{events["name"].values[0]}", ' in page.text
 
 
 def test_a_hostile_name_is_not_mathtext_in_the_plot(tmp_path):

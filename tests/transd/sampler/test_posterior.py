@@ -56,12 +56,13 @@ def test_agrees_with_emcee_for_a_fixed_number_of_layers():
 
     def log_posterior(x):
         inside = (low < x).all() and (x < high).all()
-        return likelihood(crust(*x[:4]), np.exp(x[4:])) if inside else -np.inf
+        gain = -np.log1p((x[6] / 0.007) ** 2)
+        return likelihood(crust(*x[:4]), np.exp(x[4:])) + gain if inside else -np.inf
 
-    start = np.r_[33, 3.6, 4.5, 1.75, np.log([1, 0.01, 0.03])] + np.random.default_rng(0).normal(
-        0, 0.005, (24, 7)
+    start = np.r_[33, 3.6, 4.5, 1.75, np.log([1, 0.08, 1, 0.03])] + np.random.default_rng(0).normal(
+        0, 0.005, (24, 8)
     )
-    ensemble = emcee.EnsembleSampler(24, 7, log_posterior, moves=emcee.moves.DEMove())
+    ensemble = emcee.EnsembleSampler(24, 8, log_posterior, moves=emcee.moves.DEMove())
     ensemble.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), 3000)
     theirs = ensemble.get_chain(discard=500)
 

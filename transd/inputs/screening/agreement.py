@@ -150,8 +150,8 @@ def judge_functions(functions: list[ReceiverFunction]) -> list[str]:
         slowness = np.array([[f.slowness] for f in own])
         predicted = np.median(traces / slowness, axis=0) * slowness
         misfit, mirrored = (np.linalg.norm(traces - sign * predicted, axis=1) for sign in (1, -1))
-        usual = max(np.median(misfit), 0.25 * np.median(np.linalg.norm(predicted, axis=1)))
-        for index, found, other in zip(members, misfit, mirrored, strict=True):
+        allowed = np.maximum(np.median(misfit), 0.25 * np.linalg.norm(predicted, axis=1))
+        for index, found, other, usual in zip(members, misfit, mirrored, allowed, strict=True):
             if other < 0.6 * found:
                 reasons[index] = _REVERSED
             elif found > _FAULTY_FUNCTION * usual:
