@@ -21,6 +21,8 @@ _FIRST_STEP = 0.04
 _FIRST_GAP = 0.4
 _UNIFORM_ANNEALING = Annealing(1e-3, 0.4, 1.0)
 _EARTH_ANNEALING = Annealing(0.01, 0.8, 100.0)
+_GAINS_HELD = 0.5
+"""At 1, for this share of warm-up. A free gain would let a start on far too slow a crust fit, and stay."""
 _CORRIDORS = (3.0, 10.0)
 _PER_MOVE = ("step", "proposed", "accepted")
 _NOISE_WEIGHT = 0.25
@@ -62,6 +64,9 @@ class Chain:
         weights = [m.weight * (m.applies(prior[0]) and (moves is None or m.name in moves)) for m in MOVES]
         weights.append(_NOISE_WEIGHT * (prior[0].noise_parameters - prior[0].gains))
         self._probability = np.array(weights) / sum(weights)
+        early = weights * np.array([*(not move.changes_gain for move in MOVES), True])
+        self._early_probability = early / early.sum()
+        self._gains_held = int(_GAINS_HELD * schedule.warmup) if prior[0].gains else 0
         self._annealing = _EARTH_ANNEALING if prior[0].earth_like else _UNIFORM_ANNEALING
         learns = moves is None or "jump" in moves
         self.adaptation = Adaptation(self._posterior, schedule.warmup if learns else 0)
@@ -71,6 +76,7 @@ class Chain:
         rungs["replica"], rungs["gap"], rungs["step"] = np.arange(rungs.size), _FIRST_GAP, _FIRST_STEP
         fits = aligned_zeros(replicas * self._likelihood.terms.size, FIT).reshape(replicas, -1)
         self._ladder = Ladder(rungs, draw_from_prior(prior[0], replicas, self._rng), fits)
+        self._ladder.earths["noise"][:, prior[0].gain["index"][: prior[0].gains]] = 1
         self._evaluate()
 
     def advance(self, iterations: int) -> np.ndarray:
@@ -95,11 +101,15 @@ class Chain:
         self._likelihood.raise_failure()
 
     def _iterate(self, stop: int) -> None:
-        if stop > self.iteration:
-            learnt = self.adaptation.birth_proposal, self.adaptation.mixture
-            plan = Plan(self.schedule.warmup, self._annealing, self._probability, *learnt, _CORRIDORS)
-            iterate(self._ladder, self._posterior, plan, self.iteration, stop, self._rng)
-            self.iteration = stop
+        learnt = self.adaptation.birth_proposal, self.adaptation.mixture
+        for end, probability in (
+            (min(stop, self._gains_held), self._early_probability),
+            (stop, self._probability),
+        ):
+            if end > self.iteration:
+                plan = Plan(self.schedule.warmup, self._annealing, probability, *learnt, _CORRIDORS)
+                iterate(self._ladder, self._posterior, plan, self.iteration, end, self._rng)
+                self.iteration = end
 
     def _evaluate(self) -> None:
         evaluate(self._ladder, self._posterior)

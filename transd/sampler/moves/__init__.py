@@ -68,6 +68,10 @@ class Move(NamedTuple):
     def name(self) -> str:
         return self.propose.__name__
 
+    @property
+    def changes_gain(self) -> bool:
+        return self.applies is _has_gains
+
 
 MOVES = (
     Move(perturbations.change_vs, 0.7),
