@@ -20,9 +20,8 @@ from pathlib import Path
 
 import numpy as np
 
-import transd
 from benchmarks.grounds import Ground, land_cells, typed_grounds
-from benchmarks.real_ground import DATA, Row, each, holds, in_words, inverted, scores_of
+from benchmarks.real_ground import DATA, Row, each, holds, in_words, inverted, scores_of, written
 from benchmarks.release import SCREENING
 from benchmarks.timing import print_table
 from transd.inputs.screening import screened
@@ -53,9 +52,8 @@ CRUSTAL = ("Moho depth", "Crustal Vs", "Crustal Vp/Vs")
 @contextmanager
 def station(ground: Ground, dispersion: bool, events: int, seed: int, noise: float = 0.05) -> Iterator[dict]:
     """The run of a synthetic station, in a folder that is removed afterwards."""
-    with tempfile.TemporaryDirectory(prefix="transd-") as name:
-        keys = {"s_events": 0, "periods": (8, 80), "record": (-60, 120), "dispersion_noise": 0.02}
-        folder = transd.synth(ground.model, name, p_events=events, seed=seed, noise=noise, **keys).parent
+    with written(ground, p_events=events, seed=seed, noise=noise) as run:
+        folder = run.parent
         curve = {"dispersion": {"file": folder / "rayleigh_phase.txt"}} if dispersion else {}
         yield {"waveforms": {"files": folder / "sac_P"}} | curve
 

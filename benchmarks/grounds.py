@@ -8,7 +8,7 @@ import obspy
 
 import forward
 
-SEDIMENT, CRYSTALLINE, MANTLE = slice(2, 5), slice(5, 8), 8
+WATER, ICE, SEDIMENT, CRYSTALLINE, MANTLE = 0, 1, slice(2, 5), slice(5, 8), 8
 _AK135 = np.loadtxt(Path(obspy.__file__).parent / "taup/data/ak135.tvel", skiprows=2)
 
 
@@ -33,10 +33,21 @@ def mantle(moho: float, top: np.ndarray, anomaly: float = 0.0) -> np.ndarray:
 
 
 def land_cells(data: Path, count: int, seed: int) -> list[Ground]:
-    """Drawn by area from those without ice. Every second one is graded and finely layered."""
+    return cells_under(None, data, count, seed)
+
+
+def cells_under(cover: int | None, data: Path, count: int, seed: int) -> list[Ground]:
+    """Drawn by area from those under 500 m or more of WATER or ICE alone, or under neither.
+
+    Every second one is graded and finely layered.
+    """
     with np.load(data / "CRUST1.0/crust1.npz") as file:
         world = dict(file)
-    area = np.cos(np.radians(world["latitude"])) * (world["thickness"][:, :2] == 0).all(axis=1)
+    suits = [
+        world["thickness"][:, row] >= 0.5 if row == cover else world["thickness"][:, row] == 0
+        for row in (WATER, ICE)
+    ]
+    area = np.cos(np.radians(world["latitude"])) * np.all(suits, axis=0)
     cells = np.random.default_rng(seed).choice(area.size, 500, replace=False, p=area / area.sum())[:count]
     return [
         _cell(
@@ -50,17 +61,21 @@ def land_cells(data: Path, count: int, seed: int) -> list[Ground]:
 
 
 def _cell(name: str, rows: np.ndarray, rng: np.random.Generator, graded: bool) -> Ground:
-    """Vs and Vp/Vs each change by 2 % in the whole crust, and by another 2 % in each layer."""
+    """Vs and Vp/Vs each change by 2 % in the whole crust and by another 2 % in each layer.
+
+    The velocities of water and ice change by 1 %.
+    """
+    cover = rows[:2][rows[:2, 0] > 0]
     vs, vpvs = (np.exp(rng.normal(0, 0.02, 9) + np.r_[[rng.normal(0, 0.02)] * 8, 0]) for _ in range(2))
     rows[:, 1], rows[:, 2] = rows[:, 1] * vs * vpvs, rows[:, 2] * vs
     sediment, crystalline = (rows[part][rows[part, 0] > 0] for part in (SEDIMENT, CRYSTALLINE))
-    levels = sediment[:, 0].sum() + np.r_[0, np.cumsum(rows[CRYSTALLINE, 0])]
+    levels = rows[ICE, 0] + sediment[:, 0].sum() + np.r_[0, np.cumsum(rows[CRYSTALLINE, 0])]
     if graded:
         sediment, crystalline = _graded(sediment, 0.4, rng), _graded(crystalline, 2.0, rng)
     below = mantle(levels[-1], rows[MANTLE, 1:], rng.normal(0, 0.02))
-    return Ground(
-        name + "-graded" * graded, forward.Model(*np.vstack([sediment, crystalline, below]).T), levels
-    )
+    cover[:, 1:3] *= np.exp(rng.normal(0, 0.01, 2))
+    model = forward.Model(*np.vstack([cover, sediment, crystalline, below]).T)
+    return Ground(name + "-graded" * graded, model, levels)
 
 
 def _graded(rows: np.ndarray, thickness: float, rng: np.random.Generator) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.timing import lithosphere, print_table, seconds_per_call
 from forward.body import polarisation, propagator
 from forward.compiled.lanes import aligned_zeros
-from forward.model import table_of, unpack
+from forward.model import DRY_AND_ELASTIC, table_of, unpack
 from forward.surface import stiffness
 from forward.surface.roots import SEARCH
 
@@ -26,13 +26,13 @@ STIFFNESS_FLOPS = 2 * 31 + 42 + 38
 @numba.njit(_nrt=False)
 def _propagate(scratch, table):
     for _ in range(REPEATS):
-        polarisation.polarise(scratch[0], unpack(table), 0.06, False, 0.0)
+        polarisation.polarise(scratch[0], unpack(table, LAYERS, DRY_AND_ELASTIC), 0.06, False, 0.0)
 
 
 @numba.njit(_nrt=False)
 def _sweep(scratch, table):
     for _ in range(REPEATS):
-        stiffness.sweep_rayleigh(scratch[0], unpack(table))
+        stiffness.sweep_rayleigh(scratch[0], unpack(table, LAYERS, DRY_AND_ELASTIC))
 
 
 @numba.njit(fastmath={"contract"})

@@ -13,8 +13,9 @@ import os
 import shutil
 import tempfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,6 +26,7 @@ import xarray as xr
 import transd
 from benchmarks.grounds import Ground, land_cells, typed_grounds
 from benchmarks.timing import print_table
+from forward.model import solid_part
 from transd.posterior.quantities import mean_vs, pooled
 
 T = TypeVar("T")
@@ -59,24 +61,36 @@ def inverted(run: Path | dict[str, Any], keep: Path | None = None) -> tuple[xr.D
     return result, transd.summary(result).to_dict() | {"cpu_seconds": result.attrs["cpu_seconds"]}
 
 
-def scored(more: str, keep: Path | None, ground: Ground) -> Row:
-    model = ground.model
+@contextmanager
+def written(ground: Ground, **options: Any) -> Iterator[Path]:
+    """The run file of a station on this ground, in a folder that is removed afterwards."""
+    survey = {
+        "p_events": 25,
+        "s_events": 0,
+        "periods": (8, 80),
+        "record": (-60, 120),
+        "dispersion_noise": 0.02,
+    }
     with tempfile.TemporaryDirectory(prefix="transd-") as folder:
-        survey = {
-            "p_events": 25,
-            "s_events": 0,
-            "periods": (8, 80),
-            "record": (-60, 120),
-            "dispersion_noise": 0.02,
-        }
-        run = transd.synth(model, folder, seed=zlib.crc32(ground.name.encode()), **survey)
+        yield transd.synth(
+            ground.model, folder, **{"seed": zlib.crc32(ground.name.encode())} | survey | options
+        )
+
+
+def scored(more: str, keep: Path | None, ground: Ground) -> Row:
+    with written(ground) as run:
         run.write_text(RUN + more)
         result, row = inverted(run, keep and keep / f"{ground.name}.nc")
+    return row | compared(result, ground)
+
+
+def compared(result: xr.DataTree, ground: Ground) -> Row:
+    model = solid_part(ground.model)
     sediment = model.thickness[model.vs < 2.8].sum()
     posterior = result["posterior"].dataset
     low, high = np.quantile(pooled(posterior["vs"]), [0.025, 0.975], axis=0)
     true = model.vs[np.searchsorted(model.interfaces, posterior["depth"], "right")]
-    return row | {
+    return {
         "depths_held": np.mean((low <= true) & (true <= high)),
         "sediment": sediment,
         "scores": scores_of(result, ground),
@@ -85,13 +99,13 @@ def scored(more: str, keep: Path | None, ground: Ground) -> Row:
 
 def scores_of(result: xr.DataTree, ground: Ground) -> dict[str, list[float]]:
     """For each quantity the truth, the median and the ends of the 95 % interval."""
-    model, levels, moho = ground.model, ground.levels, ground.levels[-1]
-    crust = np.cumsum(model.thickness) - model.thickness < moho - 1e-6
+    model, levels, moho = solid_part(ground.model), ground.levels, ground.levels[-1]
+    crust = (np.cumsum(model.thickness) - model.thickness < moho - 1e-6) & (model.density > 1)
     p_time, s_time = (np.sum(model.thickness[crust] / speed[crust]) for speed in (model.vp, model.vs))
     posterior, layers = result["posterior"].dataset, result["layers"].dataset
     cases = {
         "Moho depth": (moho, posterior["moho_depth"]),
-        "Crustal Vs": (moho / s_time, posterior["crust_vs"]),
+        "Crustal Vs": (model.thickness[crust].sum() / s_time, posterior["crust_vs"]),
         "Crustal Vp/Vs": (s_time / p_time, posterior["crust_vpvs"]),
     }
     ranges = {

@@ -4,9 +4,11 @@ python -m benchmarks.solvers
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 
 import disba
+import numba
 import numpy as np
 import pyrf96
 import pysurf96
@@ -14,11 +16,20 @@ import pysurf96
 import forward
 from benchmarks.timing import lithosphere, print_table, seconds_per_call
 from benchmarks.warm_start import solve_warm
+from forward.compiled.lanes import aligned_zeros
+from forward.model import physics_of, table_of
 from forward.surface.roots import SEARCH
 from forward.surface.velocities import Branch
+from transd.datatypes.waveforms import prepare_waveforms
+from transd.likelihood.dataset import FIT
+from transd.likelihood.dispatch import fit_model
+from transd.likelihood.joint import Likelihood
+from transd.likelihood.windows import Window
+from transd.synthetics.records import make_events
 
 PERIODS = np.geomspace(5, 100, 20)
 SLOWNESS = 0.06
+REPEATS = 200
 
 
 def row(work: str, peer: str, ours: float, theirs: float, agreement: str) -> tuple[str, ...]:
@@ -68,11 +79,59 @@ def rayleigh_curve(layers: int) -> Iterator[tuple[str, ...]]:
         yield row(f"Rayleigh curve, {layers} layers, {start}", name, seconds, min(theirs), agreement)
 
 
-def main() -> None:
-    rows = (
-        row for work in (receiver_function, rayleigh_curve) for layers in (10, 20) for row in work(layers)
+def under_water(model: forward.Model) -> forward.Model:
+    return forward.Model(*np.c_[[4.0, 1.5, 0, 1.027], table_of(model)[:4]])
+
+
+def other_surface_waves(layers: int) -> Iterator[tuple[str, ...]]:
+    dry = lithosphere(layers)
+    wet = under_water(dry)
+    works = {
+        "Ellipticity": (
+            lambda: forward.ellipticity(dry, PERIODS),
+            lambda: disba.Ellipticity(*table_of(dry)[:4].copy(), algorithm="dunkin")(PERIODS).ellipticity,
+        ),
+        "Rayleigh curve under water": (
+            lambda: forward.dispersion(wet, PERIODS),
+            lambda: disba.PhaseDispersion(*table_of(wet)[:4].copy(), algorithm="dunkin")(PERIODS).velocity,
+        ),
+    }
+    for work, (ours, theirs) in works.items():
+        agreement = f"within {abs(ours() - theirs()).max():.0e}"
+        yield row(f"{work}, {layers} layers", "disba", *seconds_per_call(ours, theirs), agreement)
+
+
+@numba.njit(_nrt=False)
+def _fit_often(term, table, noise, fit):
+    for _ in range(REPEATS):
+        fit_model(term[0], table, table.shape[1], noise, fit[0])
+
+
+def in_the_sampler(layers: int) -> tuple[str, ...]:
+    """One slowness bin of 128 frequencies. The top layer is soft, and Q follows the rule."""
+    thickness, vp, vs, density = table_of(lithosphere(layers))[:4].copy()
+    thickness[0], vp[0], vs[0] = 1, 2.2, 0.8
+    dry = forward.Model(thickness, vp, vs, density)
+    qs = np.where(vs < 2, 50 * vs, np.where(np.cumsum(thickness) < 80, 600, 80))
+    models = dry, under_water(dry), forward.Model(thickness, vp, vs, density, qp=2 * qs, qs=qs)
+    events = make_events(dry, "P", [SLOWNESS] * 10, np.random.default_rng(0), source="boxcar", noise=0.002)
+    dataset = prepare_waveforms("P", events, Window(-12, 116, 0), (1 / 128, 1), 0.004)
+    likelihoods, fit = [Likelihood([dataset], physics_of(model)) for model in models], aligned_zeros(1, FIT)
+    calls = (
+        partial(_fit_often, likelihood.terms, table_of(model).copy(), np.ones(2), fit)
+        for likelihood, model in zip(likelihoods, models, strict=True)
     )
+    elastic, *others = seconds_per_call(*calls)
+    return str(layers), f"{elastic / REPEATS * 1e6:.1f}", *(f"{seconds / elastic:.2f}" for seconds in others)
+
+
+def main() -> None:
+    works = receiver_function, rayleigh_curve, other_surface_waves
+    rows = (row for work in works for layers in (10, 20) for row in work(layers))
     print_table(("Work", "transd, µs", "Peer, µs", "Times faster", "Agreement"), rows)
+    print_table(
+        ("Layers", "Elastic response, µs", "Times that with water", "With Q"), map(in_the_sampler, (10, 30))
+    )
 
 
 if __name__ == "__main__":

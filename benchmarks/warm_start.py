@@ -14,7 +14,7 @@ import numpy as np
 
 import forward
 from forward.compiled.jit import entry
-from forward.model import table_of, unpack
+from forward.model import DRY_AND_ELASTIC, table_of, unpack
 from forward.surface.roots import SEARCH
 from forward.surface.velocities import Branch, solve_curve
 from transd.datatypes.dispersion import TOLERANCE
@@ -32,8 +32,10 @@ class Outcome(NamedTuple):
 
 
 @entry
-def _solve(search, table, periods, love, group, mode):
-    solve_curve(search[0], unpack(table), periods, Branch(love, group, mode), TOLERANCE)
+def _solve(search, table, periods, *branch):
+    solve_curve(
+        search[0], unpack(table, table.shape[1], DRY_AND_ELASTIC), periods, Branch(*branch), TOLERANCE
+    )
 
 
 def solve_warm(search: np.ndarray, model: forward.Model, periods: np.ndarray, branch: Branch) -> np.ndarray:

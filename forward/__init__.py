@@ -3,6 +3,6 @@
 from forward.body.plane_wave import plane_wave_response
 from forward.body.polarisation import receiver_function
 from forward.model import Model
-from forward.surface.velocities import dispersion
+from forward.surface.velocities import dispersion, ellipticity
 
-__all__ = ["Model", "dispersion", "plane_wave_response", "receiver_function"]
+__all__ = ["Model", "dispersion", "ellipticity", "plane_wave_response", "receiver_function"]

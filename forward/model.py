@@ -1,7 +1,8 @@
 """The layered Earth model."""
 
-from collections.abc import Callable
-from typing import Annotated, NamedTuple, get_type_hints
+from collections.abc import Collection
+from math import inf
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,27 +16,85 @@ class Property(NamedTuple):
     """What a layer has where a model does not say. None where it must."""
 
 
-class Layers(NamedTuple):
-    """A model as kernels see it: float64 arrays of one length, already validated.
+# The one list of a layer's properties, in the order of a table's rows. `Model`, draws and results follow it.
+PROPERTIES = {
+    "thickness": Property("km"),
+    "vp": Property("km/s"),
+    "vs": Property("km/s"),
+    "density": Property("g/cm3"),
+    "qp": Property("1", inf),
+    "qs": Property("1", inf),
+    "xi": Property("1", 1.0),
+    "phi": Property("1", 1.0),
+    "eta": Property("1", 1.0),
+    "trend": Property("degree", 0.0),
+    "plunge": Property("degree", 90.0),
+}
+THICKNESS, VP, VS, DENSITY, QP, QS, XI, PHI, ETA = range(9)
+_DEFAULTS = np.array([[entry.default or 0.0] for entry in PROPERTIES.values()])
 
-    This is the one list of a layer's properties. `Model`, the sampler's draws and the result all follow it.
+
+class Physics(NamedTuple):
+    """What a model has beyond dry, elastic, isotropic layers: True, or else None.
+
+    None has a type of its own, so kernels are compiled for each combination, and hold only what it needs.
     """
 
-    thickness: Annotated[np.ndarray, Property("km")]
-    vp: Annotated[np.ndarray, Property("km/s")]
-    vs: Annotated[np.ndarray, Property("km/s")]
-    density: Annotated[np.ndarray, Property("g/cm3")]
+    water: bool | None = None
+    attenuation: bool | None = None
+    sh_anisotropy: bool | None = None
+    """ξ, which about a vertical axis only Love waves feel."""
+    p_sv_anisotropy: bool | None = None
+    """φ or η."""
+
+    @classmethod
+    def of(cls, has_water: bool, properties: Collection[str]) -> "Physics":
+        groups = ({"qp", "qs"}, {"xi"}, {"phi", "eta"})
+        return cls(bool(has_water) or None, *(bool(group & set(properties)) or None for group in groups))
 
 
-PROPERTIES: dict[str, Property] = {
-    name: hint.__metadata__[0] for name, hint in get_type_hints(Layers, include_extras=True).items()
-}
+DRY_AND_ELASTIC = tuple(Physics())
+
+
+class Water(NamedTuple):
+    depth: float
+    vp: float
+    density: float
+    qp: float
+
+
+class Layers(NamedTuple):
+    """A model as kernels see it: float64 arrays of the solid layers, already validated.
+
+    The rest is None where the `Physics` lacks it. Those arrays may run on below the half-space.
+    """
+
+    thickness: np.ndarray
+    vp: np.ndarray
+    vs: np.ndarray
+    density: np.ndarray
+    water: Any = None
+    qp: Any = None
+    qs: Any = None
+    xi: Any = None
+    phi: Any = None
+    eta: Any = None
 
 
 class Model:
-    """Flat, isotropic, elastic layers from the top down. The last row is the half-space, with thickness 0.
+    """Flat layers from the top down. The last row is the half-space, with thickness 0.
 
-    Units are km, km/s and g/cm³. Each column is an attribute, which is a copy and cannot be changed.
+    Units are km, km/s and g/cm³. Each column is an attribute, which is a copy and cannot be changed. A top
+    row with `vs` = 0 is water, and the sensor is then on the sea floor. These keywords give a value per row:
+
+    `qp`, `qs`
+        Quality factors, by default infinite. Velocities are those at 1 Hz; at the frequency f they are
+        v (1 + ln f/(πQ) + i/(2Q)).
+    `xi`, `phi`, `eta`
+        Hexagonal anisotropy, by default 1. With A = ρ vp² and L = ρ vs², Love's other parameters are
+        N = ξL, C = φA and F = η (A − 2L). So `vs` is Vsv, and ξ = (Vsh/Vsv)².
+    `trend`, `plunge`
+        The axis of symmetry, in degrees. By default it is vertical, and no function takes another yet.
     """
 
     def __init__(
@@ -53,12 +112,15 @@ class Model:
         for row, name in zip(self._table, PROPERTIES, strict=True):
             row[:] = columns.get(name, row)
         self._table.flags.writeable = False
+        differs = (self._table != _DEFAULTS).any(axis=1)
+        self._stated = [name for row, name in enumerate(PROPERTIES) if row <= DENSITY or differs[row]]
+        self._physics = Physics.of(self.vs[0] == 0, self._stated)
         self._validate()
 
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in PROPERTIES:
             raise AttributeError(f"a model has no attribute {name!r}")
-        return self._table[Layers._fields.index(name)]
+        return self._table[_ROWS[name]]
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in PROPERTIES:
@@ -70,30 +132,72 @@ class Model:
 
     @property
     def interfaces(self) -> np.ndarray:
-        """Depths of the interfaces, km."""
-        return np.cumsum(self.thickness[:-1])
+        """Depths of the interfaces below the sensor, km. That of the sea floor is 0."""
+        return np.cumsum(self.thickness[:-1] * (self.vs[:-1] > 0))
 
     def __repr__(self) -> str:
-        columns = zip(PROPERTIES, self._table.tolist(), strict=True)
-        return f"Model({', '.join(f'{name}={values}' for name, values in columns)})"
+        return f"Model({', '.join(f'{name}={values.tolist()}' for name, values in columns_of(self).items())})"
 
     def _validate(self) -> None:
-        if not np.isfinite(self._table).all():
+        if not np.isfinite(self._table[:QP]).all() or not np.isfinite(self._table[XI:]).all():
             raise ValueError("the model holds NaN or infinity; give finite numbers")
         if self.thickness[-1] != 0:
             raise ValueError("the last row is the half-space; give it thickness 0")
         vp, vs = self.vp, self.vs
-        for wrong, message in (
+        solid = np.arange(vs.size) >= (vs[0] == 0 and vs.size > 1)
+        faults = [
             (self.thickness < 0, "thickness must not be negative"),
-            (vs <= 0, "vs must be positive (fluid layers are not supported)"),
+            (solid & (vs <= 0), "vs must be positive; only the top layer can be water, with vs = 0"),
             (self.density <= 0, "density must be positive"),
             (
                 3 * vp * abs(vp) <= 4 * vs**2,
                 "vp must exceed 1.155 vs; the order is thickness, vp, vs, density",
             ),
-        ):
+        ]
+        if len(self._stated) > QP:
+            xi, phi, eta = self._table[XI : ETA + 1]
+            is_stable = (
+                (xi > 0) & (phi > 0) & ((vp**2 - xi * vs**2) * phi * vp**2 > (eta * (vp**2 - 2 * vs**2)) ** 2)
+            )
+            faults += [
+                (
+                    ~((self.qp >= 1) & ((self.qs >= 1) | ~solid)),
+                    "Q must be 1 or more, or infinite for no loss",
+                ),
+                (solid & ~is_stable, "no stable solid has these xi, phi and eta; each is 1 where isotropic"),
+                (~solid & is_anisotropic(self), "water is isotropic; give it xi, phi and eta of 1"),
+            ]
+        for wrong, message in faults:
             if wrong.any():
                 raise ValueError(f"layer {wrong.argmax() + 1}: {message}")
+
+
+_ROWS = {name: row for row, name in enumerate(PROPERTIES)}
+
+
+def physics_of(model: Model) -> Physics:
+    return model._physics
+
+
+def columns_of(model: Model) -> dict[str, np.ndarray]:
+    """The arguments that make the model: without those that hold only their default."""
+    return {name: model._table[_ROWS[name]] for name in model._stated}
+
+
+def is_anisotropic(model: Model) -> np.ndarray:
+    return (model._table[XI : ETA + 1] != 1).any(axis=0)
+
+
+def refuse_tilted_axes(model: Model) -> None:
+    if "plunge" in model._stated and (tilted := is_anisotropic(model) & (abs(model.plunge) != 90)).any():
+        raise ValueError(
+            f"layer {tilted.argmax() + 1}: only a vertical axis can be modelled; leave out plunge"
+        )
+
+
+def solid_part(model: Model) -> Model:
+    """All that lies below the sensor."""
+    return model_of(model._table[:, 1:]) if model._physics.water else model
 
 
 def table_of(model: Model) -> np.ndarray:
@@ -102,39 +206,68 @@ def table_of(model: Model) -> np.ndarray:
 
 
 def model_of(table: np.ndarray) -> Model:
-    """The inverse of `table_of`. Layers that are NaN, as padding is, are dropped."""
-    return Model(**dict(zip(PROPERTIES, table[:, ~np.isnan(table[0])], strict=True)))
+    """The inverse of `table_of`. Rows that are left out have their defaults."""
+    return Model(**dict(zip(PROPERTIES, table, strict=False)))
 
 
 def empty_table(layers: int) -> np.ndarray:
     """One row per property, which holds its default."""
-    return np.array([[entry.default or 0.0] for entry in PROPERTIES.values()]).repeat(layers, axis=1)
-
-
-def _of_each(part: Callable[..., tuple], count: int = len(PROPERTIES)) -> Callable[..., tuple]:
-    """Numba cannot build a tuple in a loop, so each property is added by a kernel of its own."""
-    if count == 1:
-        return inlined(lambda whole, size: part(whole, 0, size))
-    before = _of_each(part, count - 1)
-    return inlined(lambda whole, size: before(whole, size) + part(whole, count - 1, size))
-
-
-_rows = _of_each(inlined(lambda table, row, size: (table[row, :size],)))
-_columns = _of_each(inlined(lambda layers, column, size: (layers[column][:size],)))
+    return _DEFAULTS.repeat(layers, axis=1)
 
 
 @inlined
-def top_layers(table: np.ndarray, size: int) -> Layers:
-    """Views of the first `size` layers of a table."""
-    return Layers(*_rows(table, size))
+def _water_in(table: np.ndarray, wanted: bool | None) -> Water | None:
+    if wanted is None:
+        return None
+    return Water(table[THICKNESS, 0], table[VP, 0], table[DENSITY, 0], table[QP, 0])
+
+
+@inlined
+def _row(table: np.ndarray, row: int, top: int, wanted: bool | None) -> np.ndarray | None:
+    if wanted is None:
+        return None
+    return table[row, top:]
+
+
+@inlined
+def rows_of(table: np.ndarray, top: int, size: int) -> Layers:
+    """Views of some layers of a table, as dry and elastic ones."""
+    return Layers(
+        table[THICKNESS, top:size], table[VP, top:size], table[VS, top:size], table[DENSITY, top:size]
+    )
+
+
+@inlined
+def unpack(table: np.ndarray, size: int, physics: tuple) -> Layers:
+    """Views of the first `size` layers of a table. `physics` is a `Physics` as a plain tuple."""
+    water, attenuation, sh, p_sv = physics
+    top = int(table[VS, 0] == 0)
+    thickness, vp, vs, density = rows_of(table, top, size)[:4]
+    return Layers(
+        thickness,
+        vp,
+        vs,
+        density,
+        _water_in(table, water),
+        _row(table, QP, top, attenuation),
+        _row(table, QS, top, attenuation),
+        _row(table, XI, top, sh),
+        _row(table, PHI, top, p_sv),
+        _row(table, ETA, top, p_sv),
+    )
 
 
 @inlined
 def cut_off(layers: Layers, size: int) -> Layers:
-    """Views of the first `size` of them."""
-    return Layers(*_columns(layers, size))
+    """Views of the first `size` solid layers."""
+    return Layers(
+        layers.thickness[:size], layers.vp[:size], layers.vs[:size], layers.density[:size], *layers[4:]
+    )
 
 
 @inlined
-def unpack(table: np.ndarray) -> Layers:
-    return top_layers(table, table.shape[1])
+def value_in(column: np.ndarray | None, index: int) -> float | None:
+    """Of a property that may be None."""
+    if column is None:
+        return None
+    return column[index]

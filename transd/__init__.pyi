@@ -18,8 +18,8 @@ from .api.survey import survey as survey
 from .datatypes.user import Data as Data
 from .errors import InputError as InputError
 from .inputs.download.fetching import fetch as fetch
+from .inputs.tables.model96 import write_model96 as write_model96
 from .inputs.tables.models import read_model as read_model
-from .inputs.tables.models import write_model96 as write_model96
 from .parallel.stopping import Stopped as Stopped
 from .posterior.opening import open_result as open_result
 from .synthetics.station import synth as synth

@@ -1,27 +1,54 @@
-"""What transd adds to `forward.compiled.jit`: its caches, and calling a kernel by number."""
+"""What transd adds to `forward.compiled.jit`: its caches, and calling a kernel by its address.
+
+The sampler's machine code holds no data type and no move. A run compiles only those that it uses.
+"""
 
 from collections.abc import Callable, Sequence
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from forward.compiled.jit import cache_folder, cached_in, pasted
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from forward.compiled.jit import cache_folder, cached_in, with_address
 
 _PACKAGE = Path(__file__).parent
 SAMPLER_CACHE = cache_folder(_PACKAGE / "likelihood", _PACKAGE / "sampler")
 MISFIT_CACHE = cache_folder(_PACKAGE / "likelihood", _PACKAGE / "datatypes")
+INTERPRETED: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 entry = cached_in(SAMPLER_CACHE)
 
+_FUNCTIONS: dict[int, Any] = {}
 
-def switch(kernels: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
-    """A kernel f(i, *arguments) that returns kernels[i](*arguments).
 
-    Numba cannot index a tuple of functions, so the chain of ifs is written out here.
-    """
-    arguments = ", ".join(signature(kernels[0]).parameters)
-    lines = [f"def switched(index, {arguments}):"]
-    lines += [f"    if index == {i}: return kernel_{i}({arguments})" for i in range(1, len(kernels))]
-    lines += [f"    return kernel_0({arguments})"]
-    scope: dict[str, Any] = {f"kernel_{i}": kernel for i, kernel in enumerate(kernels)}
-    exec("\n".join(lines), scope)
-    return pasted(scope["switched"])
+def compiled_address(function: Callable[..., float], examples: Sequence[Any], folder: Path) -> int:
+    """For `call`, with arguments of the same types as `examples`."""
+    held: Any = function
+    if not INTERPRETED:
+        held = with_address(function, numba.float64(*map(numba.typeof, examples)), folder)
+    address = id(held) if INTERPRETED else held.address
+    _FUNCTIONS[address] = held
+    return address
+
+
+def _typed_call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """The float that the function at `address` returns. An unsigned argument is the address of a record."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        passed = [builder.extract_value(values[1], index) for index in range(len(arguments))]
+        passed = [
+            builder.inttoptr(value, ir.IntType(8).as_pointer()) if kind == numba.uintp else value
+            for value, kind in zip(passed, arguments, strict=True)
+        ]
+        function = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
+        return builder.call(builder.inttoptr(values[0], function.as_pointer()), passed)
+
+    return numba.float64(address, arguments), generate
+
+
+def _interpreted_call(address: int, arguments: tuple) -> float:
+    return _FUNCTIONS[address](*arguments)
+
+
+call: Any = _interpreted_call if INTERPRETED else intrinsic(_typed_call)

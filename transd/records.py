@@ -15,6 +15,8 @@ Phase = Literal["P", "S"]
 Wave = Literal["rayleigh", "love"]
 Velocity = Literal["phase", "group"]
 
+LOWEST_LAND = -0.5
+"""An elevation below that of any dry land, km."""
 PREVIEW_TIMES = {"P": np.arange(-20, 70, 0.25), "S": np.arange(-50, 40, 0.25)}
 """At which a result keeps a picture of each recording, s from the onset."""
 
@@ -24,6 +26,7 @@ class Station:
     name: str = ""
     latitude: float = nan
     longitude: float = nan
+    elevation: float = nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +99,16 @@ class Curve:
     wave: Wave = "rayleigh"
     velocity: Velocity = "phase"
     mode: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class EllipticityCurve:
+    """Sorted by period. `angle` is arctan(H/V), and `error` its error, both in radians."""
+
+    name: str
+    period: np.ndarray
+    angle: np.ndarray
+    error: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

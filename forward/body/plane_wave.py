@@ -1,11 +1,12 @@
 """The surface motion that a unit plane wave from below causes, with all conversions and multiples."""
 
-from math import pi, sqrt
+from math import pi, sqrt, tanh
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from forward.body.anelastic import anelastic_response
 from forward.body.propagator import (
     FREQUENCY_LANES,
     Medium,
@@ -15,12 +16,13 @@ from forward.body.propagator import (
     inner_product,
     medium_of,
     set_solution,
+    water_medium,
     waves_type,
 )
-from forward.compiled.elementary import DOUBLE
+from forward.compiled.elementary import DOUBLE, cos_sin
 from forward.compiled.jit import entry, inlined, kernel
 from forward.compiled.lanes import Record
-from forward.model import Layers, Model, table_of, unpack
+from forward.model import Layers, Model, Water, physics_of, refuse_tilted_axes, table_of, unpack
 
 # `radial` and `downward` are the surface displacements u_x and u_z/i of the two solutions.
 RESPONSE = waves_type(
@@ -39,16 +41,30 @@ def plane_wave_response(
     Z is up and R points away from the source. The incident SV moves towards +R. Spectra follow `numpy.fft`,
     and time zero is when the incident wave reaches the top of the half-space. `slowness` is in s/km and
     `frequencies` in Hz; both results have the shape of `slowness` followed by that of `frequencies`.
+    Under water they are those of the sea floor.
     """
     slownesses, frequency = np.asarray(slowness, dtype=float), np.asarray(frequencies, dtype=float)
     for p in slownesses.flat:
         check_incidence(model, p, phase)
-    spectra = np.empty((2, slownesses.size, frequency.size), complex)
-    waves = np.empty(1, RESPONSE)
-    if not _respond_to_all(
-        table_of(model), slownesses.flatten(), frequency.flatten(), phase == "S", waves, spectra
-    ):
+    if not np.isfinite(frequency).all():
         raise ValueError("frequencies must be finite")
+    spectra, physics = np.empty((2, slownesses.size, frequency.size), complex), physics_of(model)
+    rising = abs(frequency).ravel()
+    if physics.attenuation:
+        for row, p in enumerate(slownesses.flat):
+            spectra[:, row] = anelastic_response(model, p, rising, phase == "S")
+    else:
+        table, waves = table_of(model), np.empty(1, RESPONSE)
+        _respond_to_all(
+            table,
+            (physics.water, None, None, None),
+            slownesses.flatten(),
+            rising,
+            phase == "S",
+            waves,
+            spectra,
+        )
+    np.conjugate(spectra, where=frequency.ravel() < 0, out=spectra)
     shape = slownesses.shape + frequency.shape
     return spectra[0].reshape(shape), spectra[1].reshape(shape)
 
@@ -56,6 +72,7 @@ def plane_wave_response(
 def check_incidence(model: Model, slowness: float, phase: str) -> None:
     if phase not in ("P", "S"):
         raise ValueError(f'phase must be "P" or "S", not {phase!r}')
+    check_isotropy(model)
     limit = 1 / (model.vp if phase == "P" else model.vs)[-1]
     if not 0 <= slowness < limit:
         raise ValueError(
@@ -64,36 +81,39 @@ def check_incidence(model: Model, slowness: float, phase: str) -> None:
         )
 
 
+def check_isotropy(model: Model) -> None:
+    """About a vertical axis, ξ leaves P and SV as they are."""
+    refuse_tilted_axes(model)
+    if physics_of(model).p_sv_anisotropy:
+        raise ValueError("phi and eta can be modelled only for surface waves; leave them out for body waves")
+
+
 @entry
 def _respond_to_all(
     table: np.ndarray,
+    physics: tuple,
     slownesses: np.ndarray,
     frequency: np.ndarray,
     incident_s: bool,
     scratch: np.ndarray,
     spectra: np.ndarray,
-) -> bool:
-    layers, waves = unpack(table), scratch[0]
+) -> None:
+    layers, waves = unpack(table, table.shape[1], physics), scratch[0]
     for start in range(0, frequency.size, FREQUENCY_LANES):
         waves.count = min(FREQUENCY_LANES, frequency.size - start)
         for k in range(waves.count):
-            waves.frequency[k] = abs(frequency[start + k])
-            if not np.isfinite(waves.frequency[k]):
-                return False
+            waves.frequency[k] = frequency[start + k]
         for i in range(slownesses.size):
             half_space = descend(waves, layers, slownesses[i])
             speed = layers.vs[-1] if incident_s else layers.vp[-1]
             for k in range(waves.count):
                 vertical, radial = surface_motion(waves, k, half_space, speed, incident_s)
-                if frequency[start + k] < 0:
-                    vertical, radial = vertical.conjugate(), radial.conjugate()
                 spectra[0, i, start + k], spectra[1, i, start + k] = vertical, radial
-    return True
 
 
 @kernel
 def descend(waves: Record, layers: Layers, p: float) -> Medium:
-    """Carry the two traction-free surface solutions down into the half-space, and return its medium."""
+    """Carry the two solutions that the surface allows down into the half-space, and return its medium."""
     medium = medium_of(layers, 0, p)
     m, gamma = medium.m / medium.density, 1 - medium.m * p / medium.density
     set_solution(waves, 0, (m, 0.0, gamma / medium.q_s, 0.0))
@@ -103,6 +123,7 @@ def descend(waves: Record, layers: Layers, p: float) -> Medium:
         waves.radial[0, k], waves.downward[0, k] = 1, 0
         waves.radial[1, k], waves.downward[1, k] = 0, 1
         highest = max(highest, waves.frequency[k])
+    _load(waves, layers.water, medium)
 
     for index in range(layers.thickness.size - 1):
         thickness = layers.thickness[index]
@@ -116,6 +137,20 @@ def descend(waves: Record, layers: Layers, p: float) -> Medium:
         cross_interface(waves, medium, below)
         medium = below
     return medium
+
+
+@kernel
+def _load(waves: Record, water: Water | None, floor: Medium) -> None:
+    """Under water, the second solution has u_z/i = cos θ and σ_zz = (ρ/q) sin θ, with θ = ωqh there."""
+    if water is None:
+        return
+    sea = water_medium(water, floor.p)
+    for k in range(waves.count):
+        turns = waves.frequency[k] * sea.q_p * water.depth
+        c, s = (1.0, tanh(2 * pi * turns)) if sea.p_evanescent else cos_sin(turns, DOUBLE)
+        _combine(waves, k, 1, c, 0.0)
+        waves.p_sum[1, k] = s * sea.density / (sea.q_p * floor.density)
+        waves.s_sum[1, k] = -floor.p / floor.q_s * waves.p_sum[1, k]
 
 
 @kernel

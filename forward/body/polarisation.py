@@ -11,29 +11,32 @@ from typing import Literal
 
 import numpy as np
 
-from forward.body.plane_wave import check_incidence
+from forward.body.absorption import ABSORPTION_FIELDS, ascend_layer, prepare_absorption
+from forward.body.plane_wave import check_incidence, plane_wave_response
 from forward.body.propagator import (
     FREQUENCY_LANES,
+    Medium,
     combine_solutions,
     cross_interface,
-    cross_layer,
     damp_layer,
     inner_product,
     medium_of,
     set_solution,
+    water_medium,
     waves_type,
 )
-from forward.compiled.elementary import SINGLE
 from forward.compiled.jit import entry, kernel
 from forward.compiled.lanes import Record
-from forward.model import Layers, Model, table_of, unpack
+from forward.model import Layers, Model, Water, physics_of, table_of, unpack, value_in
 
 # `vertical` and `radial` hold real and imaginary parts, up to a complex factor common to both.
 POLARISATION = waves_type(
     np.float32,
     vertical=(np.float32, (2, FREQUENCY_LANES)),
     radial=(np.float32, (2, FREQUENCY_LANES)),
+    **ABSORPTION_FIELDS,
 )
+_MOST_GROWTH = 5.0
 
 
 @kernel
@@ -49,16 +52,20 @@ def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping:
         real, imaginary = (0.0, 1.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
     set_solution(waves, 0, real)
     set_solution(waves, 1, imaginary)
+    prepare_absorption(waves, layers.qs)
 
+    growth = 0.0
     for index in range(last - 1, -1, -1):
         above = medium_of(layers, index, p)
         cross_interface(waves, medium, above)
         medium = above
-        cross_layer(waves, medium, -layers.thickness[index], SINGLE)
+        qp, qs = value_in(layers.qp, index), value_in(layers.qs, index)
+        growth += ascend_layer(waves, medium, layers.thickness[index], qp, qs)
         if damping > 0:
             damp_layer(waves, medium, -layers.thickness[index], damping)
-        if medium.p_evanescent:
+        if medium.p_evanescent or growth > _MOST_GROWTH:
             _normalise(waves)
+            growth = 0.0
 
     # radial ∝ σ_zz and vertical ∝ −σ_xz
     gamma = np.float32(medium.density - medium.m * p)
@@ -68,6 +75,30 @@ def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping:
         waves.radial[1, k] = gamma * waves.p_sum[1, k] - m_s * waves.s_sum[1, k]
         waves.vertical[0, k] = m_p * waves.p_difference[1, k] + gamma * waves.s_difference[1, k]
         waves.vertical[1, k] = -m_p * waves.p_difference[0, k] - gamma * waves.s_difference[0, k]
+    _cross_water(waves, layers.water, medium, damping, layers.qp)
+
+
+@kernel
+def _cross_water(
+    waves: Record, water: Water | None, floor: Medium, damping: float, quality: np.ndarray | None
+) -> None:
+    """The radial becomes the pressure at the sea's surface, and the vertical is multiplied by cos ωqh."""
+    if water is None:
+        return
+    sea = water_medium(water, floor.p)
+    of_p, of_s = np.float32(floor.q_p * sea.density / sea.q_p), np.float32(floor.p * sea.density / sea.q_p)
+    for part in range(2):
+        for k in range(waves.count):
+            lift = of_p * waves.p_difference[part, k] - of_s * waves.s_difference[part, k]
+            waves.p_sum[part, k], waves.p_difference[part, k] = waves.radial[part, k], lift
+            waves.s_sum[part, k], waves.s_difference[part, k] = waves.vertical[part, k], 0
+    qp = None if quality is None else water.qp
+    ascend_layer(waves, sea, water.depth, qp, qp)
+    if damping > 0:
+        damp_layer(waves, sea, -water.depth, damping)
+    for part in range(2):
+        for k in range(waves.count):
+            waves.radial[part, k], waves.vertical[part, k] = waves.p_sum[part, k], waves.s_sum[part, k]
 
 
 @kernel
@@ -89,6 +120,7 @@ def _normalise(waves: Record) -> None:
 @entry
 def _fill_ratio(
     table: np.ndarray,
+    physics: tuple,
     p: float,
     frequency: np.ndarray,
     incident_s: bool,
@@ -96,7 +128,7 @@ def _fill_ratio(
     scratch: np.ndarray,
     ratio: np.ndarray,
 ) -> None:
-    layers, waves = unpack(table), scratch[0]
+    layers, waves = unpack(table, table.shape[1], physics), scratch[0]
     for start in range(0, frequency.size, FREQUENCY_LANES):
         waves.count = min(FREQUENCY_LANES, frequency.size - start)
         for k in range(waves.count):
@@ -105,15 +137,17 @@ def _fill_ratio(
         top, bottom = (waves.vertical, waves.radial) if incident_s else (waves.radial, waves.vertical)
         for k in range(waves.count):
             a, b = complex(top[0, k], top[1, k]), complex(bottom[0, k], -bottom[1, k])
+            b = b if b else 1e-9 * abs(a) + 0j  # Under water the vertical passes through zero.
             ratio[start + k] = a * b * (1 / (b.real**2 + b.imag**2))
 
 
 def spectral_ratio(
     model: Model, slowness: float, frequency: np.ndarray, phase: str, damping: float = 0.0
 ) -> np.ndarray:
-    """R/Z for incident P or Z/R for incident S, at frequencies that are not negative."""
+    """R/Z for incident P or Z/R for S, at frequencies that are not negative, as the sampler has it."""
     ratio, scratch = np.empty(frequency.size, complex), np.empty(1, POLARISATION)
-    _fill_ratio(table_of(model), float(slowness), frequency, phase == "S", damping, scratch, ratio)
+    physics = *physics_of(model)[:2], None, None
+    _fill_ratio(table_of(model), physics, float(slowness), frequency, phase == "S", damping, scratch, ratio)
     return ratio
 
 
@@ -137,6 +171,9 @@ def receiver_function(
     if slowness * model.vs.max() >= 1:
         raise ValueError("S is evanescent in a layer at this slowness; use plane_wave_response")
     frequency, pulse = _gaussian_pulse(samples, delta, gauss, start)
+    if physics_of(model).attenuation:
+        vertical, radial = plane_wave_response(model, slowness, frequency, phase)
+        return np.fft.irfft((radial / vertical if phase == "P" else vertical / radial) * pulse, samples)
     return np.fft.irfft(spectral_ratio(model, slowness, frequency, phase) * pulse, samples)
 
 

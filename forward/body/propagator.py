@@ -22,7 +22,7 @@ import numpy as np
 from forward.compiled.elementary import Precision, cos_sin, cosh_sinh
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record, record_type
-from forward.model import Layers
+from forward.model import Layers, Water
 
 FREQUENCY_LANES = 272
 _GRAZING = 1e-7
@@ -63,15 +63,23 @@ def medium_of(layers: Layers, index: int, p: float) -> Medium:
     return Medium(p, density, 2 * density * vs * vs * p, q_p, q_s, cos2_p < 0, cos2_s < 0)
 
 
+@inlined
+def water_medium(water: Water, p: float) -> Medium:
+    """It has no S wave. That place holds a second P wave, so that two can be carried across it."""
+    cos2 = 1 - (p * water.vp) ** 2
+    q = max(sqrt(abs(cos2)), _GRAZING) / water.vp
+    return Medium(p, water.density, 0.0, q, q, cos2 < 0, cos2 < 0)
+
+
 @kernel
 def cross_layer(waves: Record, medium: Medium, distance: float, precision: Precision) -> None:
     """Move the waves down through `distance` km of one layer, or up if it is negative."""
-    _turn(waves, waves.p_sum, waves.p_difference, medium.q_p * distance, medium.p_evanescent, precision)
-    _turn(waves, waves.s_sum, waves.s_difference, medium.q_s * distance, medium.s_evanescent, precision)
+    turn(waves, waves.p_sum, waves.p_difference, medium.q_p * distance, medium.p_evanescent, precision)
+    turn(waves, waves.s_sum, waves.s_difference, medium.q_s * distance, medium.s_evanescent, precision)
 
 
 @inlined
-def _turn(
+def turn(
     waves: Record, x: np.ndarray, y: np.ndarray, delay: float, evanescent: bool, precision: Precision
 ) -> None:
     real = x.dtype.type

@@ -1,4 +1,4 @@
-"""Sine, cosine, sinh, cosh and tanh without branches or library calls, so that loops over them vectorise."""
+"""Elementary functions without branches or library calls, so that loops over them vectorise."""
 
 from math import factorial
 from typing import Any, NamedTuple
@@ -72,6 +72,15 @@ def cosh_sinh(x: float, precision: Precision) -> tuple[float, float]:
         g *= two + g
     sinh = precision.half * g * (two + g) / (one + g)
     return one + g - sinh, np.copysign(sinh, x)
+
+
+@inlined
+def rough_log(x: float) -> float:
+    """Within 1e-3 from 0.001 to 1,000, and finite at 0: the series of artanh, at the eighth root."""
+    real = type(x)
+    root = np.sqrt(np.sqrt(np.sqrt(x)))
+    u = (root - real(1)) / (root + real(1))
+    return u * _polynomial((real(16 / 7), real(16 / 5), real(16 / 3), real(16)), u * u)
 
 
 @inlined

@@ -3,11 +3,14 @@
 A starting guess only shortens the search. The count decides which root is returned.
 """
 
+from math import log, pi, sqrt
+
 import numpy as np
 
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record, record_type
-from forward.model import Layers
+from forward.model import Layers, Water, value_in
+from forward.surface.rock import dispersed, times
 from forward.surface.stiffness import PERIOD_LANES, SWEEP_FIELDS, sweep_love, sweep_rayleigh
 
 _LANES = (np.float64, PERIOD_LANES)
@@ -15,6 +18,7 @@ SEARCH = record_type(
     **SWEEP_FIELDS,
     velocity=_LANES,
     speed=_LANES,  # for the caller: the phase or group velocity that it derives
+    ceiling=_LANES,  # S in the half-space, at which a mode is cut off
     lower=_LANES,
     upper=_LANES,  # infinite until a trial has shown that the mode exists
     previous=_LANES,  # the last trial that lay next to the wanted root, and its secular function
@@ -24,6 +28,8 @@ SEARCH = record_type(
 )
 
 _PROBE = 2e-3
+_WATER_LOAD = 0.13
+"""About the density of water over the stiffness of rock, in units of c²."""
 _SECANT_SWEEPS = 10
 _MOST_SWEEPS = 150
 
@@ -35,11 +41,15 @@ def find_roots(search: Record, layers: Layers, love: bool, mode: int, tolerance:
     The search ends when the bracket is narrower than `tolerance` times the velocity. The error is then less
     than that, usually by far.
     """
-    floor = ceiling = layers.vs[-1]
-    for vs in layers.vs:
-        floor = min(floor, vs)
+    _set_frequencies(search, layers.qs)
+    last, floor, least_q = layers.vs.size - 1, np.inf, _least(layers.qs, layers.vs.size)
+    for index in range(last + 1):
+        speed = layers.vs[index] * sqrt(times(1.0, value_in(layers.xi, index)) if love else 1.0)
+        floor = min(floor, speed)
+    floor = floor * 0.999 if love else _with_water(floor, layers.water) * 0.4
     for k in range(search.count):
-        search.lower[k], search.upper[k] = floor * (0.999 if love else 0.4), np.inf
+        ceiling = search.ceiling[k] = dispersed(speed, value_in(layers.qs, last), search, k)
+        search.lower[k], search.upper[k] = min(floor, dispersed(floor, least_q, search, k)), np.inf
         search.previous[k], search.found[k] = np.nan, False
         if not search.lower[k] < search.velocity[k] < ceiling:
             search.velocity[k] = min(_first_guess(layers, search.omega[k], love, mode), ceiling)
@@ -55,10 +65,34 @@ def find_roots(search: Record, layers: Layers, love: bool, mode: int, tolerance:
         finished = True
         for k in range(search.count):
             if not search.found[k]:
-                search.found[k] = _step(search, k, mode, ceiling, tolerance, secant)
+                search.found[k] = _step(search, k, mode, search.ceiling[k], tolerance, secant)
                 finished = finished and search.found[k] > 0
         if finished:
             return
+
+
+@inlined
+def _set_frequencies(search: Record, quality: np.ndarray | None) -> None:
+    if quality is not None:
+        for k in range(search.count):
+            search.log_frequency[k] = log(search.omega[k] / (2 * pi))
+
+
+@inlined
+def _least(column: np.ndarray | None, size: int) -> float | None:
+    if column is None:
+        return None
+    least = np.inf
+    for index in range(size):
+        least = min(least, column[index])
+    return least
+
+
+@inlined
+def _with_water(speed: float, water: Water | None) -> float:
+    if water is None:
+        return speed
+    return min(speed, water.vp)
 
 
 @inlined
@@ -70,7 +104,18 @@ def _first_guess(layers: Layers, omega: float, love: bool, mode: int) -> float:
         depth += layers.thickness[index]
         time_left -= layers.thickness[index] / layers.vs[index]
         index += 1
-    return (depth + time_left * layers.vs[index]) / duration * (0.9 if mode == 0 and not love else 0.999)
+    mean = (depth + time_left * layers.vs[index]) / duration
+    return 0.999 * mean if mode or love else _under(layers.water, 0.9 * mean, omega)
+
+
+@inlined
+def _under(water: Water | None, dry: float, omega: float) -> float:
+    """Water adds d to 1/c². With tan x ≈ x/(1 − (2x/π)²) in its load, that is the root of a quadratic."""
+    if water is None:
+        return dry
+    k, load = (2 / pi * omega * water.depth) ** 2, _WATER_LOAD * omega * water.depth / dry**3
+    b = 1 - k * max(water.vp**-2 - dry**-2, 0.0)
+    return 1 / sqrt(dry**-2 + (sqrt(b * b + 4 * k * load) - b) / (2 * k + 1e-30))
 
 
 @inlined

@@ -10,7 +10,8 @@ A mode is a zero of det Z at the surface. The recursion is Gaussian elimination 
 matrix, with the pivots M + Z for each layer and at last Z itself. The number of their negative eigenvalues is
 the number of modes below the trial velocity (Wittrick and Williams), provided that no layer has a mode of its
 own when clamped. Layers are therefore cut into slices with less than π of vertical S phase. Without the last
-pivot, the count is that of the poles of det Z.
+pivot, the count is that of the poles of det Z. Water adds −ρ tanh(νωh)/ν to Z_zz, and its own resonances
+to both counts.
 
 Notation is that of `forward.body.propagator`, with p = 1/c, ν² = p² − 1/v², and T = tanh(νωh/2)/ν.
 """
@@ -20,19 +21,21 @@ from typing import Any
 
 import numpy as np
 
-from forward.compiled.elementary import TANH_LIMIT, tanh_over
+from forward.compiled.elementary import DOUBLE, TANH_LIMIT, cos_sin, tanh_over
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
-from forward.model import Layers
+from forward.model import Layers, Water
+from forward.surface.anisotropy import XX, XZ, ZZ, anisotropic_half_space, anisotropic_slice, more_slices
+from forward.surface.rock import Rock, dispersed, rock_of, times
 
 PERIOD_LANES = 64
 _LANES = (np.float64, PERIOD_LANES)
 _SYMMETRIC = (np.float64, (3, PERIOD_LANES))
-XX, XZ, ZZ = range(3)
 
 SWEEP_FIELDS: dict[str, Any] = {
     "count": np.int64,
     "omega": _LANES,
+    "log_frequency": _LANES,  # of Hz; only with attenuation
     "slowness": _LANES,
     "secular": _LANES,
     "modes_below": _LANES,
@@ -49,24 +52,27 @@ _PHASE_PER_SLICE = 0.9 * pi
 @kernel
 def sweep_rayleigh(sweep: Record, layers: Layers) -> None:
     """Fill `secular`, `modes_below` and `poles_below` for each lane's `omega` and `slowness`."""
-    density, rigidity = layers.density[-1], layers.density[-1] * layers.vs[-1] ** 2
-    over_vp2, over_vs2 = 1 / layers.vp[-1] ** 2, 1 / layers.vs[-1] ** 2
+    rock = rock_of(layers, layers.vs.size - 1)
     for k in range(sweep.count):
-        p = sweep.slowness[k]
+        p, (over_vp2, over_vs2, rigidity) = sweep.slowness[k], _moduli(rock, sweep, k)
         nu_p, nu_s = sqrt(p * p - over_vp2), sqrt(max(p * p - over_vs2, 0.0))
-        factor = density / (p * p - nu_p * nu_s)
+        factor = rock.density / (p * p - nu_p * nu_s)
         sweep.below[XX, k], sweep.below[ZZ, k] = factor * nu_p, factor * nu_s
         sweep.below[XZ, k] = (factor - 2 * rigidity) * p
         sweep.poles_below[k] = 0
+    anisotropic_half_space(sweep, rock, rock.phi)
 
     for index in range(layers.thickness.size - 2, -1, -1):
-        slices = _slices(sweep, layers.thickness[index], layers.vs[index])
+        thickness, rock = layers.thickness[index], rock_of(layers, index)
+        slices = more_slices(_slices(sweep, thickness, rock, None), sweep, thickness, rock, rock.phi)
         if slices:
-            _fill_tanh(sweep, sweep.p_tanh, layers.thickness[index] / slices, layers.vp[index])
-            _fill_tanh(sweep, sweep.s_tanh, layers.thickness[index] / slices, layers.vs[index])
-            _rayleigh_slice(sweep, layers.vp[index], layers.vs[index], layers.density[index])
+            _fill_tanh(sweep, sweep.p_tanh, thickness / slices, rock.vp, rock.qp, None)
+            _fill_tanh(sweep, sweep.s_tanh, thickness / slices, rock.vs, rock.qs, None)
+            _rayleigh_slice(sweep, rock)
+            anisotropic_slice(sweep, thickness / slices, rock, rock.phi)
         for _ in range(slices):
             _eliminate(sweep)
+    _add_water(sweep, layers.water, rock.qp)
 
     for k in range(sweep.count):
         xx, xz, zz = sweep.below[XX, k], sweep.below[XZ, k], sweep.below[ZZ, k]
@@ -76,36 +82,59 @@ def sweep_rayleigh(sweep: Record, layers: Layers) -> None:
         sweep.modes_below[k] = sweep.poles_below[k] + _negative_eigenvalues(xx, determinant)
 
 
-@inlined
-def _slices(sweep: Record, thickness: float, vs: float) -> int:
-    """Few enough radians of S phase per slice for the count, and few enough e-folds for `tanh_over`."""
-    over_vs2, per_km_squared = 1 / vs**2, 0.0
+@kernel
+def _add_water(sweep: Record, water: Water | None, quality: float | None) -> None:
+    """`quality` says only whether the model attenuates."""
+    if water is None:
+        return
+    qp = None if quality is None else water.qp
     for k in range(sweep.count):
-        p2 = sweep.slowness[k] ** 2
+        nu2 = sweep.slowness[k] ** 2 - 1 / dispersed(water.vp, qp, sweep, k) ** 2
+        size, x = sqrt(abs(nu2)), sweep.omega[k] * water.depth
+        top, bottom = tanh_over(nu2, min(x, TANH_LIMIT / size))
+        cosine, sine = cos_sin(size * x * (0.5 / pi), DOUBLE)
+        rings = nu2 < 0 and size * x > 1
+        sweep.below[ZZ, k] -= water.density * (sine if rings else top) / (cosine * size if rings else bottom)
+        sweep.poles_below[k] += np.floor(size * x * (1 / pi) + 0.5) if rings else 0.0
+
+
+@inlined
+def _moduli(rock: Rock, sweep: Record, k: int) -> tuple[float, float, float]:
+    """1/vp², 1/vs² and μ."""
+    vp, vs = dispersed(rock.vp, rock.qp, sweep, k), dispersed(rock.vs, rock.qs, sweep, k)
+    return 1 / vp**2, 1 / vs**2, rock.density * vs**2
+
+
+@inlined
+def _slices(sweep: Record, thickness: float, rock: Rock, xi: float | None) -> int:
+    """Few enough radians of S phase per slice for the count, and few enough e-folds for `tanh_over`."""
+    per_km_squared = 0.0
+    for k in range(sweep.count):
+        p2, over_vs2 = times(sweep.slowness[k] ** 2, xi), _moduli(rock, sweep, k)[1]
         need = max((over_vs2 - p2) * (1 / _PHASE_PER_SLICE**2), p2 * (0.5 / TANH_LIMIT) ** 2)
         per_km_squared = max(per_km_squared, need * sweep.omega[k] ** 2)
     return int(np.ceil(thickness * sqrt(per_km_squared)))
 
 
 @inlined
-def _fill_tanh(sweep: Record, tanh: np.ndarray, thickness: float, speed: float) -> None:
-    over_speed2 = 1 / speed**2
+def _fill_tanh(
+    sweep: Record, tanh: np.ndarray, thickness: float, speed: float, quality: float | None, xi: float | None
+) -> None:
     for k in range(sweep.count):
-        tanh[0, k], tanh[1, k] = tanh_over(
-            sweep.slowness[k] ** 2 - over_speed2, sweep.omega[k] * (thickness / 2)
-        )
+        nu2 = times(sweep.slowness[k] ** 2, xi) - 1 / dispersed(speed, quality, sweep, k) ** 2
+        tanh[0, k], tanh[1, k] = tanh_over(nu2, sweep.omega[k] * (thickness / 2))
 
 
 @inlined
-def _rayleigh_slice(sweep: Record, vp: float, vs: float, density: float) -> None:
+def _rayleigh_slice(sweep: Record, rock: Rock) -> None:
     """M and N at the slice's lower face. With D_s = p²T_s − ν_p²T_p, D_a = p²T_p − ν_s²T_s:
 
     K_s = [ρ ν_p² T_p T_s / D_s,  m − ρ p T_s / D_s;  ·,  ρ / D_s]
     K_a = [ρ / D_a,               m − ρ p T_p / D_a;  ·,  ρ ν_s² T_p T_s / D_a]
     """
-    over_vp2, over_vs2, rigidity = 1 / vp**2, 1 / vs**2, density * vs**2
+    density = rock.density
     for k in range(sweep.count):
-        p = sweep.slowness[k]
+        p, (over_vp2, over_vs2, rigidity) = sweep.slowness[k], _moduli(rock, sweep, k)
         nu2_p, nu2_s = p * p - over_vp2, p * p - over_vs2
         # 1, T_p, T_s and T_p T_s, each times the two denominators, which cancel.
         one, t_p = sweep.p_tanh[1, k] * sweep.s_tanh[1, k], sweep.p_tanh[0, k] * sweep.s_tanh[1, k]
@@ -146,23 +175,23 @@ def _negative_eigenvalues(xx: float, determinant: float) -> float:
 
 @kernel
 def sweep_love(sweep: Record, layers: Layers) -> None:
-    """The same for SH waves, where all is scalar: K_s = μ ν² T and K_a = μ / T."""
-    z = sweep.below[XX]
-    rigidity, over_vs2 = layers.density[-1] * layers.vs[-1] ** 2, 1 / layers.vs[-1] ** 2
+    """The same for SH waves, where all is scalar: K_s = μ ν² T and K_a = μ / T, with ν² = ξp² − 1/vs²."""
+    z, rock = sweep.below[XX], rock_of(layers, layers.vs.size - 1)
     for k in range(sweep.count):
-        z[k] = rigidity * sqrt(max(sweep.slowness[k] ** 2 - over_vs2, 0.0))
+        over_vs2, rigidity = _moduli(rock, sweep, k)[1:]
+        z[k] = rigidity * sqrt(max(times(sweep.slowness[k] ** 2, rock.xi) - over_vs2, 0.0))
         sweep.poles_below[k] = 0
 
     for index in range(layers.thickness.size - 2, -1, -1):
-        vs = layers.vs[index]
-        rigidity, over_vs2 = layers.density[index] * vs**2, 1 / vs**2
-        slices = _slices(sweep, layers.thickness[index], vs)
+        rock = rock_of(layers, index)
+        slices = _slices(sweep, layers.thickness[index], rock, rock.xi)
         if slices:
-            _fill_tanh(sweep, sweep.s_tanh, layers.thickness[index] / slices, vs)
+            _fill_tanh(sweep, sweep.s_tanh, layers.thickness[index] / slices, rock.vs, rock.qs, rock.xi)
         for _ in range(slices):
             for k in range(sweep.count):
+                over_vs2, rigidity = _moduli(rock, sweep, k)[1:]
                 t = sweep.s_tanh[0, k] / sweep.s_tanh[1, k]
-                symmetric = rigidity * (sweep.slowness[k] ** 2 - over_vs2) * t
+                symmetric = rigidity * (times(sweep.slowness[k] ** 2, rock.xi) - over_vs2) * t
                 # The pivot over K_a/2, and Z with M² − N² = K_s K_a taken out by hand.
                 compliance = t * (1 / rigidity)
                 pivot = 1 + (symmetric + 2 * z[k]) * compliance
@@ -170,5 +199,5 @@ def sweep_love(sweep: Record, layers: Layers) -> None:
                 sweep.poles_below[k] += pivot < 0
 
     for k in range(sweep.count):
-        sweep.secular[k] = z[k] / sqrt(z[k] ** 2 + (rigidity * sweep.slowness[k]) ** 2)
+        sweep.secular[k] = z[k] / sqrt(z[k] ** 2 + (_moduli(rock, sweep, k)[2] * sweep.slowness[k]) ** 2)
         sweep.modes_below[k] = sweep.poles_below[k] + (z[k] < 0)

@@ -1,16 +1,29 @@
-"""Phase and group velocities of Rayleigh and Love waves, on a flat or a spherical Earth."""
+"""Phase and group velocities of Rayleigh and Love waves, on a flat or a spherical Earth, and ellipticity."""
 
-from math import exp, log, pi
+from math import atan, exp, log, pi
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forward.compiled.jit import entry, kernel
+from forward.compiled.jit import entry, inlined, kernel
 from forward.compiled.lanes import Record
-from forward.model import Layers, Model, table_of, unpack
+from forward.model import (
+    DENSITY,
+    THICKNESS,
+    VP,
+    VS,
+    Layers,
+    Model,
+    Water,
+    physics_of,
+    refuse_tilted_axes,
+    table_of,
+    unpack,
+)
+from forward.surface.anisotropy import XX, XZ, ZZ
 from forward.surface.roots import SEARCH, find_roots
-from forward.surface.stiffness import PERIOD_LANES
+from forward.surface.stiffness import PERIOD_LANES, sweep_rayleigh
 
 _EARTH_RADIUS = 6370.0
 _VECTOR = 4
@@ -26,6 +39,8 @@ class Branch(NamedTuple):
     love: bool
     group: bool
     mode: int
+    continued: bool = False
+    """Whether a mode that is cut off goes on at the speed at which it ends, in place of NaN."""
 
 
 def dispersion(
@@ -39,7 +54,7 @@ def dispersion(
     """Velocities in km/s at `periods` in s, of any shape and order. NaN where the mode does not exist.
 
     Mode 0 is the fundamental. A mode exists where it is slower than S in the half-space. `spherical`
-    applies the Earth-flattening of surf96.
+    applies the Earth-flattening of surf96. With Q, each period has the layers' velocities at its frequency.
     """
     if wave not in ("rayleigh", "love"):
         raise ValueError(f'wave must be "rayleigh" or "love", not {wave!r}')
@@ -49,36 +64,55 @@ def dispersion(
         raise ValueError(f"mode must be 0 for the fundamental or the number of an overtone, not {mode!r}")
     if spherical and model.thickness.sum() >= _EARTH_RADIUS - 1:
         raise ValueError("the model is thicker than the Earth's radius; give thicknesses in km")
+    return solved(model, periods, Branch(wave == "love", velocity == "group", int(mode)), bool(spherical))
+
+
+def ellipticity(model: Model, periods: ArrayLike) -> np.ndarray:
+    """H/V of the fundamental Rayleigh mode at the sensor, at `periods` in s, of any shape and order.
+
+    It is positive where the motion is retrograde, and passes through zero and through poles. It is NaN
+    where the mode does not exist.
+    """
+    return np.tan(solved(model, periods, Branch(False, False, 0), False, tilt=True))
+
+
+def solved(
+    model: Model, periods: ArrayLike, branch: Branch, spherical: bool, tilt: bool | None = None
+) -> np.ndarray:
+    """Velocities, or with `tilt` arctan(H/V)."""
+    refuse_tilted_axes(model)
     period = np.asarray(periods, dtype=float)
-    speed = period.flatten()
-    table, scratch = table_of(model).copy(), np.empty(1, SEARCH)
-    if not _solve_all(table, speed, wave == "love", velocity == "group", int(mode), bool(spherical), scratch):
+    values, table, scratch = period.flatten(), table_of(model).copy(), np.empty(1, SEARCH)
+    if not _solve_all(table, tuple(physics_of(model)), values, tuple(branch), spherical, tilt, scratch):
         raise ValueError("periods must be positive and finite")
-    return speed.reshape(period.shape)
+    return values.reshape(period.shape)
 
 
 @entry
 def _solve_all(
     table: np.ndarray,
+    physics: tuple,
     values: np.ndarray,
-    love: bool,
-    group: bool,
-    mode: int,
+    branch: tuple,
     spherical: bool,
+    tilt: bool | None,
     scratch: np.ndarray,
 ) -> bool:
-    """Replace the periods in `values` with velocities."""
+    """Replace the periods in `values`."""
     for period in values:
         if not 0 < period < np.inf:
             return False
-    layers, search = unpack(table), scratch[0]
+    layers, search = unpack(table, table.shape[1], physics), scratch[0]
     if spherical:
-        flatten(layers, love, layers)
+        layers = flatten(layers, branch[0], table)
     for start in range(0, values.size, PERIOD_LANES):
         chunk = values[start : start + PERIOD_LANES]
         for k in range(chunk.size):
             search.velocity[k] = np.nan
-        solve_curve(search, layers, chunk, Branch(love, group, mode), _PHASE_TOLERANCE)
+        if tilt is None:
+            solve_curve(search, layers, chunk, Branch(*branch), _PHASE_TOLERANCE)
+        else:
+            solve_tilt(search, layers, chunk, _GROUP_TOLERANCE)
         for k in range(chunk.size):
             chunk[k] = search.speed[k]
     return True
@@ -106,21 +140,51 @@ def solve_curve(search: Record, layers: Layers, period: np.ndarray, branch: Bran
         find_roots(search, layers, branch.love, branch.mode, tolerance)
         for k in range(period.size):
             search.speed[k] = _GROUP_STEP / ((1 + _GROUP_STEP) / search.velocity[k] - 1 / search.speed[k])
+    for k in range(period.size * branch.continued):
+        if np.isnan(search.speed[k]):
+            search.speed[k] = search.ceiling[k]
 
 
 @kernel
-def flatten(sphere: Layers, love: bool, flat: Layers) -> None:
-    """The flat model that surf96 puts in place of a spherical one. `flat` may be `sphere` itself.
+def solve_tilt(search: Record, layers: Layers, period: np.ndarray, tolerance: float) -> None:
+    """As `solve_curve`, but `search.speed` gets arctan(H/V) of the motion that meets no stiffness."""
+    solve_curve(search, layers, period, Branch(False, False, 0, False), tolerance)
+    for k in range(search.count):
+        search.slowness[k] = 1 / (search.ceiling[k] if np.isnan(search.velocity[k]) else search.velocity[k])
+    sweep_rayleigh(search, layers)
+    for k in range(period.size):
+        xx, xz, zz = search.below[XX, k], search.below[XZ, k], search.below[ZZ, k]
+        search.speed[k] = atan(-xz / xx if abs(xx) > abs(zz) else -zz / xz) + 0 * search.velocity[k]
+
+
+@kernel
+def flatten(sphere: Layers, love: bool, room: np.ndarray) -> Layers:
+    """The flat model that surf96 puts in place of a spherical one, in the table `room`. That may be its own.
 
     Depth becomes a ln(a/r). Velocities are multiplied by t = a/r at the middle of each layer, the half-space
     counting as 1 km thick, and density by t^−5 for Love and t^−2.275 for Rayleigh waves.
     """
-    exponent = -5.0 if love else -2.275
-    top, last = _EARTH_RADIUS, sphere.thickness.size - 1
-    for i in range(last + 1):
-        bottom = top - (sphere.thickness[i] if i < last else 1.0)
+    exponent, size = -5.0 if love else -2.275, sphere.thickness.size
+    water, top = _flat_water(sphere.water, exponent)
+    flat = Layers(
+        room[THICKNESS, :size], room[VP, :size], room[VS, :size], room[DENSITY, :size], water, *sphere[5:]
+    )
+    for i in range(size):
+        bottom = top - (sphere.thickness[i] if i < size - 1 else 1.0)
         t = 2 * _EARTH_RADIUS / (top + bottom)
-        flat.thickness[i] = _EARTH_RADIUS * log(top / bottom) if i < last else 0.0
+        flat.thickness[i] = _EARTH_RADIUS * log(top / bottom) if i < size - 1 else 0.0
         flat.vp[i], flat.vs[i] = sphere.vp[i] * t, sphere.vs[i] * t
         flat.density[i] = sphere.density[i] * exp(exponent * log(t))
         top = bottom
+    return flat
+
+
+@inlined
+def _flat_water(water: Water | None, exponent: float) -> tuple[Water | None, float]:
+    """With the radius of the sensor."""
+    if water is None:
+        return None, _EARTH_RADIUS
+    floor = _EARTH_RADIUS - water.depth
+    t = 2 * _EARTH_RADIUS / (_EARTH_RADIUS + floor)
+    depth = _EARTH_RADIUS * log(_EARTH_RADIUS / floor)
+    return Water(depth, water.vp * t, water.density * t**exponent, water.qp), floor

@@ -47,9 +47,7 @@ def test_a_released_run_resumes_after_a_move_a_parameter_a_property_and_keys_are
     source.add(registry, "from transd.sampler.moves.scaling import scale_all", "from transd.sampler.prior")
     source.add(registry, "    Move(scale_all, 5.0),", "    Move(perturbations.move_interface")
     source.add("transd/sampler/earth.py", "    tilt=np.float64,", "    log_prior=")
-    source.add(
-        "forward/model.py", '    heat: Annotated[np.ndarray, Property("K", 300.0)]\n\n', "PROPERTIES: dict"
-    )
+    source.add("forward/model.py", '    "heat": Property("K", 300.0),', '    "trend": Property')
     keys = "    smooth: Annotated[bool, Formerly(False)] = True\n    tidy: int = 3"
     source.add("transd/settings/inversion.py", keys, "    min_thickness: float")
     reached = int(max(Path("from-python").glob("checkpoints/chain-0000/*.h5")).stem)
@@ -71,7 +69,6 @@ def test_a_released_run_resumes_after_a_move_a_parameter_a_property_and_keys_are
     acceptance = result["tempering/acceptance"].squeeze()
     assert acceptance.sel(move="scale_all") >= 0
     assert acceptance.sel(move=before["move"]).values == pytest.approx(before.values, abs=0.02, nan_ok=True)
-    assert result["layers/heat"].attrs["units"] == "K"
 
 
 def test_a_data_type_is_one_module_and_its_entry_in_the_list(source, tmp_path, monkeypatch):

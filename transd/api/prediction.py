@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 import forward
+from forward.model import physics_of, refuse_tilted_axes
 from transd import inputs
 from transd.datatypes.user import OwnData, listed
 from transd.errors import InputError
-from transd.likelihood.dataset import MAX_LAYERS, Levels
+from transd.likelihood.dataset import MAX_LAYERS, Levels, check_physics
 from transd.likelihood.joint import Likelihood, best_noise
 from transd.posterior.groups import observed_of
 from transd.problem import prepare
@@ -29,6 +30,7 @@ def predict(run: RunSource, model: forward.Model, *, data: OwnData = ()) -> xr.D
     """
     _check(model)
     prepared, rng = _prepared(run, data), np.random.default_rng(0)
+    check_physics(prepared.datasets, physics_of(model))
     values = {dataset.name: dataset.replicate(model, Levels(), rng) for dataset in prepared.datasets}
     return prepared.observed.copy(data=values)
 
@@ -42,6 +44,7 @@ def log_likelihood(run: RunSource, model: forward.Model, *, data: OwnData = (), 
     """
     _check(model)
     likelihood = _prepared(run, data).likelihood
+    check_physics(likelihood.datasets, physics_of(model))
     names, given = [parameter.name for parameter in likelihood.noise], {}
     for name, value in noise.items():
         if name not in names:
@@ -59,6 +62,10 @@ def _check(model: forward.Model) -> None:
         raise InputError("`model` must be a forward.Model; `transd.read_model` reads one from a file")
     if model.vs.size > MAX_LAYERS:
         raise InputError(f"the model has {model.vs.size} layers, and {MAX_LAYERS} fit at most; merge some")
+    try:
+        refuse_tilted_axes(model)
+    except ValueError as error:
+        raise InputError(f"`model`, {error}") from None
 
 
 class _Prepared:

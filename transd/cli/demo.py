@@ -31,7 +31,7 @@ def demo(out: Path) -> None:
         raise InputError("the demo uses the local cores by itself; start it without mpiexec or srun")
     with speaking_once(None):
         import forward
-        from transd.synthetics.station import RUN_FILE, TRUE_MODEL
+        from transd.synthetics.files import RUN_FILE, TRUE_MODEL
 
         run_file, truth, folder = out / RUN_FILE, out / TRUE_MODEL, out / "result"
         if not (run_file.exists() and truth.exists()):

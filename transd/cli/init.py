@@ -157,6 +157,7 @@ def _lines(proposal: "Proposal", folder: Path, out: Path) -> Iterator[str]:
         yield from (f"# {line}" if section.spare else line for line in lines)
         log.info("[[%s]]: %s", section.kind, _summary(section))
     yield ""
+    yield from _site(used)
     yield _shallow_prior(used) or _OPTIONAL
 
 
@@ -169,6 +170,8 @@ def _summary(section: "Proposed") -> str:
             f"{c.wave.title()} {c.velocity} velocity, {c.period[0]:.3g} to {c.period[-1]:.3g} s" for c in used
         )
         return "; ".join(curves) + "."
+    if section.kind == "ellipticity":
+        return f"Rayleigh ellipticity, {used[0].period[0]:.3g} to {used[0].period[-1]:.3g} s."
     noun = ("event" if section.kind == "waveforms" else "receiver function") + "s" * (len(used) != 1)
     text = f"{len(used)} {section.keys['phase']} {noun}" + (
         f", and {len(left_out)} left out." if left_out else "."
@@ -176,11 +179,21 @@ def _summary(section: "Proposed") -> str:
     return text + " Not used: with the other section of this phase, events would count twice." * section.spare
 
 
+def _site(sections: list["Proposed"]) -> Iterator[str]:
+    from transd.records import LOWEST_LAND
+
+    elevations = (section.selection.station.elevation for section in sections if section.selection)
+    if depth := next((-elevation for elevation in elevations if elevation < LOWEST_LAND), None):
+        log.info("[site]: the sensor is %.2f km below sea level, and is taken to be on the sea floor", depth)
+        yield "[site]"
+        yield f"water_depth = [{0.97 * depth:.3g}, {1.03 * depth:.3g}]  # km; 0 in a mine or a borehole\n"
+
+
 def _shallow_prior(sections: list["Proposed"]) -> str | None:
     """A prior on the scale of the curves, where they are the only data and do not reach the Moho."""
-    if any(section.kind != "dispersion" for section in sections):
+    curves = [c for s in sections if s.kind == "dispersion" and s.selection for c in s.selection.used]
+    if not curves or any(section.kind not in ("dispersion", "ellipticity") for section in sections):
         return None
-    curves = [curve for section in sections if section.selection for curve in section.selection.used]
     depth = max((curve.period * curve.speed).max() for curve in curves) / 2
     slowest, fastest = min(curve.speed.min() for curve in curves), max(curve.speed.max() for curve in curves)
     if depth > 30:

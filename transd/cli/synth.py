@@ -15,11 +15,15 @@ import transd
 @click.option("--s-events", type=int, help="Number of S events.  [default: 6, or one per slowness]")
 @click.option("--p-slowness", type=float, multiple=True, help="In s/km, in place of random ones. Repeatable.")
 @click.option("--s-slowness", type=float, multiple=True, help="The same for S.")
-@click.option("--periods", type=(float, float), metavar="MIN MAX", help="Of the Rayleigh curve, s.")
-@click.option("--no-dispersion", is_flag=True, help="Write seismograms only.")
+@click.option("--periods", type=(float, float), metavar="MIN MAX", help="Of the curves, s.")
+@click.option("--no-dispersion", is_flag=True, help="Write no velocities.")
+@click.option("--love/--no-love", default=None, help="Add Love waves.  [default: where the model has xi]")
+@click.option("--overtones", default=0, help="Add so many of each wave.")
+@click.option("--ellipticity", is_flag=True, help="Add that of Rayleigh waves.")
 @click.option("--like", type=Path, metavar="RUN.toml", help="Take its events, periods and prior.")
 @click.option("--noise", default=0.05, show_default=True, help="As a share of each record's peak.")
 @click.option("--dispersion-noise", default=0.015, show_default=True, help="In km/s.")
+@click.option("--ellipticity-noise", default=0.03, show_default=True, help="As a share of H/V.")
 @click.option(
     "--colour", type=click.Choice(["microseism", "white"]), default="microseism", help="Of the noise."
 )
@@ -35,6 +39,6 @@ import transd
 def synth(model: Path, out: Path, no_dispersion: bool, **options: Any) -> None:
     """Write synthetic data and their run file from a model.
 
-    MODEL is a model96 file, or columns of thickness, Vp, Vs and density.
+    MODEL is a model96 file, or columns of thickness, Vp, Vs and density. It may have water, ice, Q and xi.
     """
     click.echo(transd.synth(model, out, dispersion=not no_dispersion, **options))

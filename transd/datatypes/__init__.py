@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from transd.datatypes.dispersion import Dispersion
+from transd.datatypes.ellipticity import Ellipticity
 from transd.datatypes.hv_stack import HVStack
 from transd.datatypes.receiver_functions import ReceiverFunctions
 from transd.datatypes.waveforms import Waveforms
@@ -18,4 +19,5 @@ class DataSections(Section):
     waveforms: list[Waveforms] = Field(default_factory=list)
     receiver_functions: list[ReceiverFunctions] = Field(default_factory=list)
     dispersion: list[Dispersion] = Field(default_factory=list)
+    ellipticity: list[Ellipticity] = Field(default_factory=list)
     hv: HVStack | None = None

@@ -1,12 +1,4 @@
-"""Surface-wave velocities, with Gaussian errors whose size and correlation are sampled.
-
-The errors have an independent part and one that is smooth in period, as tomography leaves it:
-
-    C = scale² diag(error²) + floor² K,        K = (1 + d) exp(−d),    d = √3 |Δ ln T| / ℓ
-
-The eigenvectors that the two matrices share turn the residuals into independent ones, whatever the scale and
-the floor. With `errors = "independent"`, K is the identity.
-"""
+"""Surface-wave velocities, with the errors of `likelihood.curves`."""
 
 import logging
 from collections.abc import Iterator
@@ -14,38 +6,35 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 import forward
 from forward.compiled.lanes import Record, record_type
-from forward.model import PROPERTIES, Layers, top_layers
+from forward.model import PROPERTIES, Layers
 from forward.surface.roots import SEARCH
-from forward.surface.stiffness import PERIOD_LANES
-from forward.surface.velocities import Branch, flatten, solve_curve
+from forward.surface.velocities import Branch, flatten, solve_curve, solved
 from transd import inputs
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
-from transd.likelihood.dataset import EXCLUDED, MAX_LAYERS, Dataset, Levels, Noise, Observed, term_type_with
+from transd.likelihood.curves import (
+    MOST_PERIODS,
+    NOISE_RANGE,
+    CurveData,
+    ErrorModel,
+    curve_term_with,
+    fill_power,
+)
+from transd.likelihood.dataset import MAX_LAYERS, Dataset, Observed
 from transd.likelihood.geometry import Reach
 from transd.records import Curve, Selection
 from transd.settings.base import Formerly, PositiveRange
 from transd.settings.sources import DispersionSource
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from transd.figures.fits import FitPanel
 
 logger = logging.getLogger(__name__)
 
 TOLERANCE = 2e-5
-_NOISE_RANGE = np.array([0.0015, 0.15])
-"""Relative to the velocity. No curve is taken to describe the ground under one station any better."""
-_SMOOTH_RANGE = np.array([0.002, 0.05])
-"""Likewise, of the smooth part. A model can absorb that, so its size rests on the other data."""
-_CORRELATION_LENGTH = 0.7
-"""ℓ: an octave, about the width of a sensitivity kernel."""
-_MOST_PERIODS = 32
 _UNIFORM_MANTLE = 150.0
 """Waves that sense no deeper than this, in km, can take the mantle for a half-space."""
 _REFERENCE_MANTLE, _DEEP_VS = 450.0, 6.3
@@ -61,6 +50,8 @@ class Dispersion(DispersionSource, DataSection):
     """Periods to fit, s. By default all but those that mostly sense what the prior does not describe."""
     errors: Annotated[Literal["correlated", "independent"], Formerly("independent")] = "correlated"
     """Whether the errors have a part that is smooth in period, beside the independent one."""
+    cut_off: Annotated[Literal["continue", "exclude"], Formerly("exclude")] = "continue"
+    """An overtone that is cut off in a model goes on at the half-space's Vs, or rules that model out."""
 
     def read(self, context: Context) -> Selection[Curve]:
         return inputs.read_curves(self)
@@ -80,138 +71,51 @@ class Dispersion(DispersionSource, DataSection):
 
 
 @dataclass(kw_only=True)
-class DispersionCurve(Dataset):
+class DispersionCurve(CurveData):
     kind = "dispersion"
-    term_type = term_type_with(
-        period=(np.float64, PERIOD_LANES),
-        speed=(np.float64, PERIOD_LANES),
-        love=np.bool_,
-        group=np.bool_,
-        mode=np.int64,
-        spherical=np.bool_,
-        correlated=np.bool_,
-        decorrelation=(np.float64, (_MOST_PERIODS, _MOST_PERIODS)),
-        log_determinant=np.float64,
+    term_type = curve_term_with(
+        love=np.bool_, group=np.bool_, mode=np.int64, continued=np.bool_, spherical=np.bool_
     )
     work_type = record_type(search=SEARCH, flattened=(np.float64, (len(PROPERTIES), MAX_LAYERS)))
 
-    error: np.ndarray
-    correlation: np.ndarray
-    """K."""
-
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
-        if term.spherical:
-            sphere, layers = layers, top_layers(work.flattened, layers.vs.size)
-            flatten(sphere, term.love, layers)
-        search, offset = work.search, 0.0
+        flat = flatten(layers, term.love, work.flattened) if term.spherical else layers
+        search, branch = work.search, Branch(term.love, term.group, term.mode, term.continued)
         for k in range(term.count):
             search.velocity[k] = fit.guess[k]
-        solve_curve(
-            search, layers, term.period[: term.count], Branch(term.love, term.group, term.mode), TOLERANCE
-        )
-        residual = search.speed
+        solve_curve(search, flat, term.period[: term.count], branch, TOLERANCE)
         for k in range(term.count):
-            fit.guess[k], residual[k] = search.velocity[k], search.speed[k] - term.speed[k]
-            if np.isnan(residual[k]):
-                residual[k] = 0
-                offset += EXCLUDED
-        for k in range(term.count):
-            independent = 0.0 if term.correlated else residual[k]
-            for j in range(term.count if term.correlated else 0):
-                independent += term.decorrelation[k, j] * residual[j]
-            fit.power[k] = independent**2
-        return offset + term.log_determinant
+            fit.guess[k], search.speed[k] = search.velocity[k], search.speed[k] - term.observed[k]
+        return fill_power(term, search.speed, fit)
 
-    def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
-        speed = self._predicted(model)
-        return speed + self._factor(levels) @ rng.standard_normal(speed.size) if levels.scale else speed
-
-    def pointwise(self, model: forward.Model, levels: Levels) -> np.ndarray | None:
-        """Of each period, given the shorter ones."""
-        if not self.terms[0]["correlated"]:
-            return None
-        residual, factor = self._predicted(model) - self.observed.values, self._factor(levels)
-        whitened = solve_triangular(factor, np.nan_to_num(residual), lower=True, check_finite=False)
-        return EXCLUDED * np.isnan(residual) - whitened**2 / 2 - np.log(factor.diagonal())
-
-    def _predicted(self, model: forward.Model) -> np.ndarray:
-        term, kind = self.terms[0], self.attributes
-        return forward.dispersion(
-            model, term["period"], kind["wave"], kind["velocity"], term["mode"], term["spherical"]
-        )
-
-    def _factor(self, levels: Levels) -> np.ndarray:
-        return np.linalg.cholesky(
-            np.diag((levels.scale * self.error) ** 2) + levels.floor**2 * self.correlation
+    def predicted(self, model: forward.Model) -> np.ndarray:
+        term = self.terms[0]
+        return solved(
+            model, term["period"], Branch(*map(term.__getitem__, Branch._fields)), term["spherical"]
         )
 
     @staticmethod
     def draw(panel: "FitPanel") -> None:
         panel.curve("Period (s)", f"{panel.observed.attrs['velocity'].title()} velocity (km/s)", log=True)
 
-    @staticmethod
-    def describe(observed: "xr.DataArray") -> str:
-        period = observed["period"].values
-        return f"{period.size} periods, {period.min():.3g} to {period.max():.3g} s"
-
 
 def prepare_dispersion(name: str, curve: Curve, section: Dispersion, reach: Reach) -> DispersionCurve:
     curve = _within_reach(curve, section, reach)
-    least, most = _NOISE_RANGE * np.mean(curve.speed)
-    has_errors, correlated = curve.error is not None, section.errors == "correlated"
-    smooth = _SMOOTH_RANGE * np.mean(curve.speed)
-    curve = _thinned(curve, least)
+    errors = ErrorModel(np.mean(curve.speed), "km/s", curve.error is not None, section.errors == "correlated")
+    curve = _thinned(curve, NOISE_RANGE[0] * errors.size)
     assert curve.error is not None
-    error, correlation = curve.error, np.eye(curve.period.size)
-    term = {
-        "variance": error**2,
-        "period": curve.period,
-        "speed": curve.speed,
-        "love": curve.wave == "love",
-        "group": curve.velocity == "group",
-        "mode": curve.mode,
-        "spherical": section.spherical,
-        "correlated": correlated,
-    }
-    scale = Noise(f"{name}_noise", 0.5, 2) if has_errors else Noise(f"{name}_noise", least, most, "km/s")
-    floor = Noise(f"{name}_floor", least, most, "km/s") if has_errors else None
-    if correlated:
-        if has_errors:
-            # The smooth part cannot stand in for errors that are stated too small, so the scale must.
-            error = np.hypot(error, least)
-            scale = scale._replace(high=max(2, most / np.median(error)))
-            smooth[0] = np.clip(np.median(error) / 2, smooth[0], smooth[1] / 5)
-        floor = Noise(f"{name}_floor", smooth[0], smooth[1], "km/s")
-        correlation = _correlation(curve.period)
-        term |= _decorrelated(error, correlation)
+    continued = bool(curve.mode) and section.cut_off == "continue"
+    branch = Branch(curve.wave == "love", curve.velocity == "group", curve.mode, continued)
+    term = {"period": curve.period, "observed": curve.speed, "spherical": section.spherical}
     overtone = f", overtone {curve.mode}" if curve.mode else ""
     return DispersionCurve(
         name=name,
         label=f"{curve.wave.title()} {curve.velocity} velocity{overtone}",
-        terms=[term],
         observed=Observed(("period",), curve.speed, "km/s", {"period": ("period", curve.period, "s")}),
-        error=error,
-        correlation=correlation,
-        scale=scale,
-        floor=floor,
         attributes={"wave": curve.wave, "velocity": curve.velocity, "mode": curve.mode},
+        **errors.arguments(name, curve.error, **term, **branch._asdict()),
     )
-
-
-def _correlation(period: np.ndarray) -> np.ndarray:
-    """Matérn's, of order 3/2."""
-    distance = np.sqrt(3) * abs(np.log(period / period[:, None])) / _CORRELATION_LENGTH
-    return (1 + distance) * np.exp(-distance) + 1e-6 * np.eye(period.size)
-
-
-def _decorrelated(error: np.ndarray, correlation: np.ndarray) -> dict[str, np.ndarray | float]:
-    """A matrix W with W K Wᵀ = 1 and a diagonal W diag(error²) Wᵀ, which is the new variance."""
-    values, vectors = np.linalg.eigh(correlation / np.outer(error, error))
-    matrix = np.zeros((_MOST_PERIODS, error.size))
-    matrix[: error.size] = (vectors / np.sqrt(values)).T / error
-    log_determinant = -np.sum(np.log(values) / 2 + np.log(error))
-    return {"variance": 1 / values, "decorrelation": matrix, "log_determinant": log_determinant}
 
 
 def _within_reach(curve: Curve, section: Dispersion, reach: Reach) -> Curve:
@@ -245,8 +149,8 @@ def _thinned(curve: Curve, least_error: float) -> Curve:
     Without errors, each measurement counts as having an error of 1, which the sampled noise then scales.
     """
     labels = np.log(curve.period)
-    if np.unique(labels).size > _MOST_PERIODS:
-        labels = np.digitize(labels, np.linspace(labels.min(), labels.max(), _MOST_PERIODS + 1)[1:-1])
+    if np.unique(labels).size > MOST_PERIODS:
+        labels = np.digitize(labels, np.linspace(labels.min(), labels.max(), MOST_PERIODS + 1)[1:-1])
     _, group = np.unique(labels, return_inverse=True)
     variance = np.ones(group.size) if curve.error is None else curve.error**2
     weight = 1 / (variance + least_error**2)

@@ -15,6 +15,7 @@ import forward
 from forward.compiled.lanes import Record
 from forward.model import Layers
 from transd.datatypes.section import Context, DataSection
+from transd.errors import InputError
 from transd.likelihood.crust import MohoRule, average_crust, crust_of, rule_in
 from transd.likelihood.dataset import Dataset, Levels, Observed, term_type_with
 from transd.records import Selection
@@ -38,6 +39,8 @@ class HVStack(HV, DataSection):
         return Selection([constraint] if constraint else [])
 
     def reduce(self, records: "Selection[HVConstraint]", context: Context) -> Iterator[Dataset]:
+        if context.settings.site.ice:
+            raise InputError("an H-V stack cannot tell ice from crust; leave out [hv], or `ice` in [site]")
         (constraint,) = records.used
         context.claimed |= dict.fromkeys(constraint.events, "hv")
         yield prepare_constraint(constraint.mean, constraint.covariance, context.moho_rule)

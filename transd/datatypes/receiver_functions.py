@@ -93,6 +93,11 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
 
     def reduce(self, records: Selection[ReceiverFunction], context: Context) -> Iterator[Dataset]:
         name = context.unique(f"rf_{self.phase}")
+        if context.settings.site.water_depth:
+            logger.warning(
+                f"{name}: under water the vertical has zeros, which a deconvolution cannot divide by. The "
+                "traces are then not the model's ratio, and may mislead; fit the seismograms instead."
+            )
         # One event under two filters would count twice, so only the sharpest filter is used.
         sharpest = max(records.used, key=lambda trace: np.nan_to_num(trace.gauss))
         reasons = [
@@ -120,6 +125,8 @@ class Stack(NamedTuple):
 @dataclass(kw_only=True)
 class ReceiverFunctionStacks(Dataset):
     kind = "receiver_functions"
+    feels = ("water", "attenuation")
+    refuses = ("p_sv_anisotropy",)
     term_type = term_type_with(
         slowness=np.float64,
         incident_s=np.bool_,

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 import forward
 from forward.compiled.lanes import Record, record_type
-from forward.model import PROPERTIES, Layers, model_of, top_layers
+from forward.model import Layers, model_of, rows_of, solid_part, table_of
 from transd.datatypes.section import Usage
 from transd.errors import InputError
 from transd.likelihood.dataset import (
@@ -42,8 +42,8 @@ Forward = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], ArrayLike]
 MAX_OBSERVATIONS = 10_000
 _RESERVED = {"chain", "draw", "event", *Usage._fields}
 _WORK = record_type(
-    table=(np.float64, (len(PROPERTIES), MAX_LAYERS)),  # a copy of the model, which the function may change
-    kept=(np.float64, (len(PROPERTIES), MAX_LAYERS)),  # and one for the message, if it fails
+    table=(np.float64, (4, MAX_LAYERS)),  # a copy of the model, which the function may change
+    kept=(np.float64, (4, MAX_LAYERS)),  # and one for the message, if it fails
     layers=np.int64,
     predicted=(np.float64, MAX_OBSERVATIONS),
     observations=np.int64,
@@ -56,9 +56,9 @@ _WORK = record_type(
 class Data:
     """Observations of your own, to be passed to `transd.run` as `data=[...]`.
 
-    `forward(thickness, vp, vs, density)` gets a model as arrays from the top down, in km, km/s and g/cm³. The
-    last layer is the half-space, with thickness 0. It returns one value per observation, or NaN to rule the
-    model out. Compiled with `numba.njit`, it is called without passing through Python.
+    `forward(thickness, vp, vs, density)` gets a model as arrays from the sensor down, in km, km/s and g/cm³.
+    The last layer is the half-space, with thickness 0. It returns one value per observation, or NaN to rule
+    the model out. Compiled with `numba.njit`, it is called without passing through Python.
 
     Errors are independent and Gaussian, with the standard deviation `error` times the sampled `NAME_noise`.
     That is log-uniform within the range `noise`, or fixed if it is a number. By default it is 0.5 to 2, or
@@ -107,7 +107,7 @@ class UserData(Dataset):
         if is_jitted(self.function) and (compiled := _compiled(self.function)):
             work.function = compiled.address
             return compiled
-        predict = _predictor(self.function, lambda table, size: Layers(*table[:, :size]), _as_vector)
+        predict = _predictor(self.function, lambda table, top, size: Layers(*table[:, top:size]), _as_vector)
         callback = CALLBACK(lambda _: predict(work))
         work.function = ctypes.cast(callback, ctypes.c_void_p).value
         return callback
@@ -116,7 +116,7 @@ class UserData(Dataset):
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         if term.start == 0 and not work.failed:
             work.layers = layers.vs.size
-            for row, column in enumerate(layers):
+            for row, column in enumerate(layers[:4]):
                 for i in range(work.layers):
                     work.table[row, i] = work.kept[row, i] = column[i]
             work.failed = call_back(work.function, work) != work.observations
@@ -141,9 +141,7 @@ class UserData(Dataset):
 
     def _predicted(self, model: forward.Model) -> np.ndarray:
         try:
-            values = self.function(
-                model.thickness.copy(), model.vp.copy(), model.vs.copy(), model.density.copy()
-            )
+            values = self.function(*table_of(solid_part(model))[:4].copy())
             predicted = np.asarray(values, float).ravel()
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
@@ -179,7 +177,7 @@ def _predictor(
     """It fills `work.predicted`, and returns how many values there were, or −1 after an error."""
 
     def predict(work: Record) -> float:
-        layers = layers_of(work.table, work.layers)
+        layers = layers_of(work.table, 0, work.layers)
         try:
             values = vector(function(layers.thickness, layers.vp, layers.vs, layers.density))
             for k in range(min(len(values), work.observations)):
@@ -198,9 +196,7 @@ def _compiled(function: Forward) -> Any:
     # Most functions return a vector, and converting one takes longer to compile than all the rest.
     for vector in (lambda values: values, _as_vector):
         with suppress(numba.NumbaError):
-            return numba.cfunc(signature)(
-                _predictor(function, top_layers, numba.njit(inline="always")(vector))
-            )
+            return numba.cfunc(signature)(_predictor(function, rows_of, numba.njit(inline="always")(vector)))
     return None
 
 

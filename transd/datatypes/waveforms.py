@@ -3,22 +3,23 @@
 import json
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from math import inf, log
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
 import forward
 from forward.body.plane_wave import RESPONSE, descend, surface_motion
-from forward.body.polarisation import POLARISATION, amplify_radial, polarise, spectral_ratio
+from forward.body.polarisation import POLARISATION, polarise, spectral_ratio
 from forward.body.propagator import set_frequencies
 from forward.compiled.jit import inlined
 from forward.compiled.lanes import Record
 from forward.model import Layers
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
+from transd.likelihood.balance import Balance, balance_of
 from transd.likelihood.cross_convolution import (
     DISPLAY_TIMES,
     Bin,
@@ -77,6 +78,8 @@ class Waveforms(WaveformSource, DataSection):
     where no transverse component shows it. No ground is then taken to be flatter than a quiet craton."""
     sample_gain: Annotated[bool, Formerly(False)] = True
     """Sample the gain of the horizontals over the vertical. Otherwise it is 1."""
+    balance: bool | None = None
+    """Allow for horizontals that are noisier than the vertical. By default this is done under water only."""
 
     def read(self, context: Context) -> Selection[Event]:
         return context.unclaimed(context.seismograms[id(self)])
@@ -96,8 +99,9 @@ class Waveforms(WaveformSource, DataSection):
         used = context.account(name, records, reasons)
         width = self.bin_width or default_bin_width(reach, self.phase, self.band[1])
         if self.likelihood == "marginal":
+            balanced = bool(context.settings.site.water_depth) if self.balance is None else self.balance
             dataset = prepare_waveforms(
-                name, used, window, self.band, width, reach.seen_depth, self.scattering
+                name, used, window, self.band, width, reach.seen_depth, self.scattering, balanced
             )
             if self.sample_gain:
                 dataset.gain = Gain(f"{name}_gain", records.sensor.gains, self.phase == "S")
@@ -127,12 +131,15 @@ def _about(sensor: Sensor, corrected: bool) -> dict[str, Any]:
 class WaveformBins(Dataset):
     kind = "waveforms"
     parts = 2
+    feels: ClassVar[tuple[str, ...]] = ("water", "attenuation")
+    refuses: ClassVar[tuple[str, ...]] = ("p_sv_anisotropy",)
     term_type = term_type_with(
         slowness=np.float64,
         incident_s=np.bool_,
         damping=np.float64,
         seen_depth=np.float64,
         frequency=(np.float32, TERM_LANES),
+        balance=(np.float32, TERM_LANES),
         vertical=(np.float32, (2, TERM_LANES)),
         radial=(np.float32, (2, TERM_LANES)),
     )
@@ -141,15 +148,17 @@ class WaveformBins(Dataset):
     phase: Phase
     window: Window
     bins: list[Bin]
+    balance: Balance = field(default_factory=Balance)
 
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         set_frequencies(work, term.frequency, term.lanes)
         polarise(work, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, term.damping)
-        amplify_radial(work, fit.gain)
+        gain = np.float32(fit.gain)
         for k in range(term.lanes):
             v = work.vertical[0, k], work.vertical[1, k]
-            h = work.radial[0, k], work.radial[1, k]
+            factor = gain * term.balance[k]
+            h = work.radial[0, k] * factor, work.radial[1, k] * factor
             fit.power[k] = cross_power(term, k, v, h) / (
                 v[0] * v[0] + v[1] * v[1] + h[0] * h[0] + h[1] * h[1]
             )
@@ -159,7 +168,8 @@ class WaveformBins(Dataset):
         traces, model = [], model_above(model, self.terms[0]["seen_depth"])
         for bin_, correlogram in zip(self.bins, self._correlograms, strict=True):
             ratio = spectral_ratio(model, bin_.slowness, bin_.frequency, self.phase, self.window.damping)
-            v, h = (1, levels.gain * ratio) if self.phase == "P" else (ratio, levels.gain)
+            gain = levels.gain * self.balance.at(bin_.frequency)
+            v, h = (1, gain * ratio) if self.phase == "P" else (ratio, gain)
             spread = np.sqrt((levels.scale**2 / bin_.gap + levels.floor**2) / 2)
             error = spread * (rng.standard_normal(ratio.size) + 1j * rng.standard_normal(ratio.size))
             motion = np.array([v - error * np.conj(h), h + error * np.conj(v)])
@@ -192,14 +202,16 @@ class SummedWaveforms(WaveformBins):
     and its last term rewards models of little energy, so its intervals do not cover the truth.
     """
 
+    feels = ("water",)
+    refuses = ("attenuation", "p_sv_anisotropy")
     work_type = RESPONSE
 
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         set_frequencies(work, term.frequency, term.lanes)
-        layers = layers_above(layers, term.seen_depth)
-        half_space = descend(work, layers, term.slowness)
-        speed = layers.vs[-1] if term.incident_s else layers.vp[-1]
+        seen = layers_above(layers, term.seen_depth)
+        half_space = descend(work, seen, term.slowness)
+        speed = seen.vs[-1] if term.incident_s else seen.vp[-1]
         energy = 0.0
         for k in range(term.count):
             v, h = surface_motion(work, k, half_space, speed, term.incident_s)
@@ -227,7 +239,10 @@ def prepare_waveforms(
     bin_width: float,
     seen_depth: float = inf,
     scattering: bool = True,
+    balanced: bool = False,
 ) -> WaveformBins:
+    balance = balance_of(events, window, band) if balanced else Balance()
+    events = list(map(balance.applied, events)) if balanced else events
     reduced = (reduce_bin(members, window, band) for members in slowness_bins(events, bin_width))
     bins = [bin_ for bin_ in reduced if bin_.frequency.size]
     if not bins:
@@ -238,10 +253,11 @@ def prepare_waveforms(
     phase = events[0].phase
     concentration, redundancy = coda_weight(bins, window, phase, scattering)
     independence = min(taper_independence(events, window), 1 / concentration) / redundancy
+    terms = [term for bin_ in bins for term in terms_of(bin_, phase, window, seen_depth)]
     return WaveformBins(
         name=name,
         label=f"{phase} waveforms",
-        terms=[term for bin_ in bins for term in terms_of(bin_, phase, window, seen_depth)],
+        terms=[term | {"balance": balance.at(term["frequency"])} for term in terms],
         observed=observed_of(bins, phase),
         independence=independence,
         scale=Noise(f"{name}_noise", 0.3, 10),
@@ -256,6 +272,7 @@ def prepare_waveforms(
         phase=phase,
         window=window,
         bins=bins,
+        balance=balance,
     )
 
 

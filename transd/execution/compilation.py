@@ -9,12 +9,13 @@ import numpy as np
 from filelock import FileLock
 from llvmlite import binding
 
-from transd.jit import MISFIT_CACHE, SAMPLER_CACHE
-from transd.likelihood.dispatch import INTERPRETED
+from transd.jit import INTERPRETED, MISFIT_CACHE, SAMPLER_CACHE
 from transd.posterior.predictive import replicate
 from transd.problem import Problem
 from transd.sampler import tempering
 from transd.sampler.draws import prior_draws
+from transd.sampler.moves import MOVES
+from transd.sampler.prior import physics_under
 
 _TRIAL = 100
 """Iterations of a warm-up that calls every kernel."""
@@ -38,9 +39,10 @@ def compile_for(problem: Problem) -> None:
 
 
 def _marker(problem: Problem) -> Path:
-    """Numba keeps code apart by installation, Python and processor. Data types add kernels of their own."""
+    """Numba keeps code apart by installation, Python and processor. Data types and moves add their own."""
     source = Path(tempering.__file__)
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     kinds = sorted({type(dataset).__name__ for dataset in problem.datasets})
-    key = repr((source, source.stat().st_mtime, sys.version_info[:2], processor, MISFIT_CACHE, kinds))
+    used = kinds, physics_under(problem.prior[0]), [m.name for m in MOVES if m.applies(problem.prior[0])]
+    key = repr((source, source.stat().st_mtime, sys.version_info[:2], processor, MISFIT_CACHE, used))
     return SAMPLER_CACHE / f"compiled-{hashlib.sha256(key.encode()).hexdigest()[:16]}"

@@ -112,6 +112,13 @@ class FitPanel(NamedTuple):
             ax.set_xscale("log")
             plain_log_axis(ax.xaxis)
 
+    def ratio_axis(self) -> None:
+        """After `curve`: a logarithmic one, for positive values with high peaks or deep troughs."""
+        values = self.observed.values
+        if values.max() > 4 * values.min() > 0:
+            self.ax.set(ylim=(values.min() / 1.5, values.max() * 1.5), yscale="log")
+            plain_log_axis(self.ax.yaxis)
+
     def differences(self, xlabel: str, labels: Sequence[str]) -> None:
         """A row for each datum, in per cent of it. Its label is formatted with its value."""
         ax, observed, predicted = self

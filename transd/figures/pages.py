@@ -2,8 +2,9 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +15,14 @@ from matplotlib.figure import FigureBase
 from transd import figures as panels
 from transd.figures import style
 from transd.figures.fits import MOST_TRACES, draw_data
-from transd.posterior.quantities import CRUST, datasets_of, noise_of
+from transd.figures.profile import plot_layers, plot_xi, plot_xi_probability
+from transd.posterior.quantities import CRUST, SITE, datasets_of, noise_of
 from transd.posterior.summary import Summary
 
 if TYPE_CHECKING:
     import forward
 
-_PROFILE_HEIGHT = 4.6
+_PROFILE_HEIGHT, ANISOTROPY_HEIGHT = 4.6, 2.8
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,16 @@ class Pages:
     model_label: str = "model"
 
     def save_overview(self, path: Path) -> Path:
-        heights = [_PROFILE_HEIGHT, self.fits_height] if datasets_of(self.result) else [_PROFILE_HEIGHT]
+        rows: list[tuple[Callable[[FigureBase], None], float]] = [
+            (partial(self.profile, names=("moho_depth", "crust_vpvs", "n_interfaces")), _PROFILE_HEIGHT)
+        ]
+        rows += [(self.anisotropy, ANISOTROPY_HEIGHT)] * ("xi" in self.result["posterior"])
+        rows += [(self.fits, self.fits_height)] if datasets_of(self.result) else []
+        heights = [height for _, height in rows]
         with style.paper(height=sum(heights) + 0.3) as figure:
             parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-            self.profile(parts[0], ("moho_depth", "crust_vpvs", "n_interfaces"))
-            if len(parts) > 1:
-                self.fits(parts[1])
+            for (draw, _), part in zip(rows, parts, strict=True):
+                draw(part)
             title = ". ".join(filter(None, [self.summary.station, self.summary.verdict]))
             colour = style.BLACK if self.summary.converged else style.VERMILION
             figure.suptitle(
@@ -47,6 +53,8 @@ class Pages:
             return style.save(figure, path)
 
     def profile(self, figure: FigureBase, names: Sequence[str] = ("moho_depth", "n_interfaces")) -> None:
+        estimates = self.summary.estimates
+        names = [*names, *(name for name in SITE if name in estimates and estimates[name].sd)]
         grid = figure.add_gridspec(len(names), 3, width_ratios=[3.2, 1.3, 2])
         profile = figure.add_subplot(grid[:, 0])
         panels.plot_profile(profile, self.result)
@@ -62,6 +70,14 @@ class Pages:
         axes[0].legend(
             handles[:2], labels[:2], loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0
         )
+
+    def anisotropy(self, figure: FigureBase) -> None:
+        xi, probability = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
+        plot_xi(xi, self.result)
+        if self.model is not None:
+            plot_layers(xi, self.model, self.model.xi, self.model_label)
+        plot_xi_probability(probability, self.result)
+        _without_depth(probability)
 
     def crust(self, figure: FigureBase) -> None:
         top, bottom = figure.subfigures(2, 1, height_ratios=[1, 1.1], squeeze=False)[:, 0]

@@ -33,7 +33,7 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
     elif is_gain:
         low, high = np.quantile(draws, [0.01, 0.99])
         edges = np.linspace(min(low, 1) - 0.03, max(high, 1) + 0.03, _BINS + 1)
-    elif name in noise_of(result):
+    elif name in (*noise_of(result), "sediment_q"):
         low, high = result["constant_data"].attrs[name]
         edges = np.geomspace(low, high, _BINS + 1)
         ax.set_xscale("log")
@@ -49,6 +49,8 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
         density, steps = np.histogram(prior, _BINS, density=True)
         smooth = np.interp(edges, (steps[:-1] + steps[1:]) / 2, gaussian_filter1d(density, 2))
         ax.plot(edges, smooth * (edges[1] - edges[0]), color=style.GREY, lw=1, label="prior")
+    elif name in ("water_depth", "ice_thickness"):
+        ax.axhline((edges[1] - edges[0]) / np.ptp(prior), color=style.GREY, lw=1, label="prior")
     else:
         ax.axhline(1 / (edges.size - 1), color=style.GREY, lw=1, label="prior")
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])

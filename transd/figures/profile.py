@@ -46,11 +46,16 @@ def plot_profile(ax: Axes, result: xr.DataTree) -> None:
 
 def plot_model(ax: Axes, model: "forward.Model", label: str = "model") -> None:
     """Vs of a known or published model, over a profile that is already drawn."""
+    plot_layers(ax, model, model.vs, label)
+
+
+def plot_layers(ax: Axes, model: "forward.Model", values: np.ndarray, label: str) -> None:
+    """One value for each layer below the sensor."""
     bottom = max(*ax.get_ylim(), *model.interfaces)
-    depths = np.repeat(np.r_[0, model.interfaces, bottom], 2)[1:-1]
+    depths, solid = np.repeat(np.r_[0, model.interfaces, bottom], 2)[1:-1], np.repeat(model.vs > 0, 2)
     ax.plot(
-        np.repeat(model.vs, 2),
-        depths,
+        np.repeat(values, 2)[solid],
+        depths[solid],
         color=style.VERMILION,
         ls=(0, (4, 1.5)),
         label=style.literal(label),
@@ -81,6 +86,35 @@ def plot_interfaces(ax: Axes, result: xr.DataTree) -> None:
     ax.xaxis.set_major_formatter("{x:g}")
     depth_axis(ax, depth)
     legend(ax, loc="lower right", handlelength=1)
+
+
+def plot_xi(ax: Axes, result: xr.DataTree) -> None:
+    """The mean and the 68 and 95 % intervals of the radial anisotropy, over the prior's 95 %."""
+    xi = result["posterior"].dataset["xi"]
+    depth, values = xi["depth"].values, pooled(xi)
+    for level, alpha in ((95, 0.35), (68, 0.8)):
+        ends = np.percentile(values, [50 - level / 2, 50 + level / 2], axis=0)
+        ax.fill_betweenx(depth, *ends, color=style.SKY, alpha=alpha, lw=0, label=f"{level} % interval")
+    ax.plot(values.mean(axis=0), depth, color=style.BLACK, label="mean")
+    for end, label in zip(
+        np.quantile(result["prior"].dataset["xi"], [0.025, 0.975]), ("prior, 95 %", None), strict=True
+    ):
+        ax.axvline(end, color=style.GREY, ls=":", lw=0.8, label=label)
+    ax.set(xlabel="Radial anisotropy, ξ = (Vsh/Vsv)²")
+    depth_axis(ax, depth)
+    _legend(ax)
+
+
+def plot_xi_probability(ax: Axes, result: xr.DataTree) -> None:
+    """That the layer at each depth is not isotropic."""
+    probability = result["probability"].dataset["xi"]
+    ax.fill_betweenx(probability["depth"], probability, color=style.SKY, lw=0, label="posterior")
+    ax.axvline(
+        np.mean(result["prior"].dataset["xi"].values != 1), color=style.GREY, ls=":", lw=0.8, label="prior"
+    )
+    ax.set(xlabel="Probability of anisotropy", xlim=(0, 1))
+    depth_axis(ax, probability["depth"].values)
+    legend(ax, loc="lower right")
 
 
 def plot_chain_profiles(ax: Axes, result: xr.DataTree) -> None:

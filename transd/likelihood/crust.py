@@ -20,7 +20,7 @@ import numpy as np
 
 import forward
 from forward.compiled.jit import inlined, kernel
-from forward.model import Layers, table_of, unpack
+from forward.model import DRY_AND_ELASTIC, Layers, table_of, unpack
 from transd.jit import entry
 from transd.settings.inversion import Moho, Prior
 
@@ -29,6 +29,7 @@ _PIVOT, _PIVOT_SPREAD, _PIVOT_WIDTH = 4.2, 0.06, 0.25
 _WIDER = 3.0
 _CRYSTALLINE_VS = 3.0
 _BASEMENT_VS = 2.8
+_SHALLOWEST_UNDER_WATER = 3
 
 
 class MohoRule(NamedTuple):
@@ -44,17 +45,20 @@ class MohoRule(NamedTuple):
 
 
 class Crust(NamedTuple):
-    """Velocities are thickness over vertical travel time."""
+    """`thickness` is the Moho's depth. Velocities are thickness over vertical travel time, without ice."""
 
     thickness: float
     vp: float
     vs: float
 
 
-def moho_rule(section: Moho, prior: Prior) -> MohoRule:
+def moho_rule(section: Moho, prior: Prior, under_water: bool = False) -> MohoRule:
     shrink = min(1.0, prior.max_depth / 40)
     shallowest, deepest, pivot = (5, 85, _PIVOT) if prior.is_earth_like else (15, 75, 0.0)
-    depths = section.depths or (shallowest * shrink, deepest * shrink)
+    depths = section.depths or (
+        (_SHALLOWEST_UNDER_WATER if under_water else shallowest) * shrink,
+        deepest * shrink,
+    )
     if prior.has_reference_mantle:
         depths = depths[0], min(depths[1], prior.max_depth * (1 - 1e-9))
     return MohoRule(*depths, section.window or 8 * shrink, pivot)
@@ -115,17 +119,31 @@ def _likeness(vs: float, pivot: float) -> float:
     return 0.5 + 0.5 * (vs - pivot) / sqrt((vs - pivot) ** 2 + _PIVOT_WIDTH**2) if pivot else vs
 
 
+def ice_layers(density: np.ndarray) -> int:
+    """Ice and firn are the top layers that are lighter than water. From Python or from a kernel."""
+    for i in range(density.size):
+        if density[i] >= 1:
+            return i
+    return 0
+
+
+_ice_layers = inlined(ice_layers)
+
+
 @kernel
 def average_crust(layers: Layers, rule: MohoRule) -> Crust:
     """A bare half-space has a crust of thickness 0, with the half-space's velocities."""
-    thickness = p_time = s_time = 0.0
-    for i in range(crustal_layers(layers, rule)):
+    ice = thickness = p_time = s_time = 0.0
+    bed = _ice_layers(layers.density)
+    for i in range(bed):
+        ice += layers.thickness[i]
+    for i in range(bed, crustal_layers(layers, rule)):
         thickness += layers.thickness[i]
         p_time += layers.thickness[i] / layers.vp[i]
         s_time += layers.thickness[i] / layers.vs[i]
     if thickness == 0:
-        return Crust(0.0, layers.vp[0], layers.vs[0])
-    return Crust(thickness, thickness / p_time, thickness / s_time)
+        return Crust(ice, layers.vp[bed], layers.vs[bed])
+    return Crust(ice + thickness, thickness / p_time, thickness / s_time)
 
 
 def crust_of(model: forward.Model, rule: MohoRule) -> Crust:
@@ -134,18 +152,18 @@ def crust_of(model: forward.Model, rule: MohoRule) -> Crust:
 
 @entry
 def _crust_of(table: np.ndarray, rule: np.ndarray) -> tuple[float, ...]:
-    crust = average_crust(unpack(table), rule_in(rule))
+    crust = average_crust(unpack(table, table.shape[1], DRY_AND_ELASTIC), rule_in(rule))
     return crust.thickness, crust.vp, crust.vs
 
 
 def basement_depths(thickness: np.ndarray, vs: np.ndarray, moho: np.ndarray) -> np.ndarray:
-    """Of models in rows, which may end in NaN. It is 0 on bare rock.
+    """Of models in rows, which may end in NaN. It is 0 on bare rock, and lies below any ice.
 
     The basement is the interface, down to the Moho, above which layers slower than 2.8 km/s most outweigh
     faster ones in thickness. So a thin sill or a hard cap does not end a basin.
     """
     tops, excess = (
-        np.pad(np.cumsum(np.nan_to_num(thickness) * sign, axis=-1), ((0, 0), (1, 0)))
+        np.pad(np.cumsum(np.nan_to_num(thickness) * (vs > 0) * sign, axis=-1), ((0, 0), (1, 0)))
         for sign in (1, np.where(vs < _BASEMENT_VS, 1, -1))
     )
     best = np.argmax(np.where(tops <= moho[:, None] * (1 + 1e-9), excess, -np.inf), axis=-1)

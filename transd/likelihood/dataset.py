@@ -22,8 +22,9 @@ from numpy.typing import DTypeLike
 import forward
 from forward.body.propagator import FREQUENCY_LANES
 from forward.compiled.lanes import Record, record_type
-from forward.model import Layers
+from forward.model import Layers, Physics
 from forward.surface.stiffness import PERIOD_LANES
+from transd.errors import InputError
 from transd.settings.inversion import MAX_INTERFACES
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from transd.figures.fits import FitPanel
 
 MAX_LAYERS = MAX_INTERFACES + 16
-"""With the half-space, or the layers of the reference mantle."""
+"""With water or ice, and the half-space or the layers of the reference mantle."""
 EXCLUDED = -1e4
 """Log likelihood of a datum that a model cannot predict. Finite, so that annealing finds a way out."""
 MAX_LIKELY_GAINS = 6
@@ -113,6 +114,10 @@ class Dataset(ABC):
     kind: ClassVar[str]
     parts: ClassVar[int] = 1
     """2 where residuals are complex."""
+    feels: ClassVar[tuple[str, ...]] = ()
+    """The fields of `Physics` that `misfit` is given. It always has the solid layers, ice included."""
+    refuses: ClassVar[tuple[str, ...]] = ()
+    """Those that would change these data, and that `misfit` cannot honour."""
     term_type: ClassVar[np.dtype]
     work_type: ClassVar[np.dtype] = record_type(unused=np.int64)
     """A record that the terms share: room for a solver to work in, and whatever `fill_work` puts there."""
@@ -130,7 +135,8 @@ class Dataset(ABC):
     """The choices that preparation made. They are stored with the observed data."""
 
     def __init_subclass__(cls) -> None:
-        KINDS.setdefault(cls.kind, cls)
+        if hasattr(cls, "kind"):
+            KINDS.setdefault(cls.kind, cls)
 
     @staticmethod
     @abstractmethod
@@ -170,6 +176,16 @@ class Dataset(ABC):
     @property
     def size(self) -> int:
         return sum(len(term["variance"]) for term in self.terms)
+
+
+def check_physics(datasets: Sequence[Dataset], physics: Physics) -> None:
+    words = {"attenuation": "attenuation", "p_sv_anisotropy": "phi and eta"}
+    for dataset in datasets:
+        for name in dataset.refuses:
+            if getattr(physics, name):
+                raise InputError(
+                    f"{dataset.label} cannot be modelled with {words[name]}; leave out one of them"
+                )
 
 
 def levels_by_dataset(datasets: Sequence[Dataset], noise: np.ndarray) -> Iterator[tuple[Dataset, Levels]]:

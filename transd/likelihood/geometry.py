@@ -24,7 +24,7 @@ class Reach(NamedTuple):
     vp: float
     vs: float
     ringing: float = 0.0
-    """Seconds by which sediment may prolong the response."""
+    """Seconds by which sediment, water or ice may prolong the response."""
     has_mantle_below: bool = False
     """Whether a reference Earth lies below that depth. Only surface waves see it."""
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 import forward
 from forward.compiled.jit import kernel, pasted
 from forward.compiled.lanes import Record, aligned_zeros, record_type
-from forward.model import Layers, table_of, unpack
+from forward.model import Physics, physics_of, table_of
 from transd.errors import InputError
 from transd.jit import entry
 from transd.likelihood.dataset import (
@@ -45,9 +45,12 @@ TERM = record_type(
 
 
 class Likelihood:
-    """Kernels are given `terms`, which are in the order of `datasets` and point into this object."""
+    """Kernels are given `terms`, which are in the order of `datasets` and point into this object.
 
-    def __init__(self, datasets: Sequence[Dataset]) -> None:
+    They are ready for models with `physics`. `fits` makes them ready for its own model.
+    """
+
+    def __init__(self, datasets: Sequence[Dataset], physics: Physics | None = None) -> None:
         self.datasets, self.noise = list(datasets), noise_parameters(datasets)
         if len(self.noise) > MAX_NOISE_PARAMETERS:
             raise InputError(
@@ -64,11 +67,17 @@ class Likelihood:
                 self._pack(next(terms), dataset, values, work)
         sizes = [d.size * d.parts * d.independence for d in datasets for _ in d.terms]
         self.terms["lead"] = max(sizes, default=1) / np.array(sizes)
+        if physics:
+            self._compile_for(physics)
+
+    def _compile_for(self, physics: Physics) -> None:
+        addresses = [misfit_address(type(dataset), physics) for dataset in self.datasets]
+        self.terms["misfit"] = np.repeat(addresses, [len(dataset.terms) for dataset in self.datasets])
 
     def _pack(self, term: Record, dataset: Dataset, values: dict[str, Any], work: np.ndarray) -> None:
         own = aligned_zeros(1, dataset.term_type)
         self._alive.append(own)
-        term.misfit, term.own, term.work = misfit_address(type(dataset)), address_of(own), address_of(work)
+        term.own, term.work = address_of(own), address_of(work)
         term.count = own[0].count = len(values["variance"])
         term.lanes = own[0].lanes = -(-term.count // VECTOR) * VECTOR
         term.parts, term.weight = dataset.parts, dataset.parts / 2 * dataset.independence
@@ -87,6 +96,7 @@ class Likelihood:
 
     def fits(self, model: forward.Model, noise: ArrayLike) -> np.ndarray:
         """One FIT per term, exactly as the sampler computes it."""
+        self._compile_for(physics_of(model))
         fits = np.zeros(self.terms.size, FIT)
         _fit(self.terms, table_of(model).copy(), np.array(noise, float), fits)
         self.raise_failure()
@@ -142,11 +152,11 @@ def term_log_likelihood(term: Record, of_model: Record, of_noise: Record) -> flo
 
 
 @pasted
-def fit_all(terms: np.ndarray, layers: Layers, noise: np.ndarray, fits: np.ndarray) -> float:
+def fit_all(terms: np.ndarray, table: np.ndarray, size: int, noise: np.ndarray, fits: np.ndarray) -> float:
     total = 0.0
     for t in range(terms.size):
         term, fit = terms[t], fits[t]
-        fit_model(term, layers, noise, fit)
+        fit_model(term, table, size, noise, fit)
         fit_noise(term, noise, fit)
         fit.log_likelihood = term_log_likelihood(term, fit, fit)
         total += fit.log_likelihood
@@ -155,7 +165,7 @@ def fit_all(terms: np.ndarray, layers: Layers, noise: np.ndarray, fits: np.ndarr
 
 @entry
 def _fit(terms: np.ndarray, table: np.ndarray, noise: np.ndarray, fits: np.ndarray) -> None:
-    fit_all(terms, unpack(table), noise, fits)
+    fit_all(terms, table, table.shape[1], noise, fits)
 
 
 def best_noise(likelihood: Likelihood, model: forward.Model, given: dict[str, float]) -> np.ndarray:

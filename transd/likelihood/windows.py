@@ -128,7 +128,7 @@ def spectra_of(event: Event, window: Window, band: tuple[float, float]) -> Spect
     energy = event.delta * np.sum(weight**2)
     resolution = 1 / energy
     power = _smooth(abs(vertical) ** 2 + abs(radial) ** 2, frequency, frequency, 2 * resolution)
-    density = _noise_density(traces, event, window, frequency)
+    density = noise_density(traces, event, window, frequency)
     if density is not None:
         noise = energy * density
     else:
@@ -158,7 +158,7 @@ def _prewhitened(
     return candidates[np.argmax(flatness)]
 
 
-def _noise_density(
+def noise_density(
     traces: np.ndarray, event: Event, window: Window, frequency: np.ndarray
 ) -> np.ndarray | None:
     """Two-sided power per Hz before the first arrival, averaged over components. None if there is no room."""

@@ -21,7 +21,7 @@ FINE_RHAT, FINE_ESS = 1.01, 400
 """What Vehtari et al. (2021) ask of results whose tails are quoted."""
 _MOST_STRAYS = 8
 _VALUES_AT_ONCE = 2**22
-_VPVS_STRIDE = 10
+_DEPTH_STRIDE = 10
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ def convergence(posterior: xr.Dataset | xr.DataTree) -> Convergence:
     """Of every variable of a "posterior" group. A lone chain is tested by comparing its parts."""
     results = Convergence(xr.Dataset(), xr.Dataset(), xr.Dataset())
     for name, draws in posterior.data_vars.items():
-        if name == "vpvs":  # It steps where Vs does, and testing it at every depth would double the wait.
-            draws = draws.isel(depth=slice(None, None, _VPVS_STRIDE)).rename(depth="vpvs_depth")
+        if name != "vs" and "depth" in draws.dims:  # It steps where Vs does, so some depths will do.
+            draws = draws.isel(depth=slice(None, None, _DEPTH_STRIDE)).rename(depth=f"{name}_depth")
         like = draws.isel(chain=0, draw=0, drop=True)
         if like.ndim:
             step = max(1, _VALUES_AT_ONCE * like.shape[0] // draws.size)

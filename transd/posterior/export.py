@@ -10,7 +10,7 @@ import xarray as xr
 import forward
 from forward.model import model_of, table_of
 from transd.errors import InputError
-from transd.inputs.tables.models import write_model96
+from transd.inputs.tables.model96 import write_model96
 from transd.posterior.models import Models
 from transd.posterior.profile import profile_of
 from transd.posterior.quantities import datasets_of
@@ -73,12 +73,14 @@ def _models(result: xr.DataTree, profile: xr.Dataset, draws: int) -> Iterator[tu
 
 
 def _mean_model(models: Models, max_depth: float) -> forward.Model:
-    """Layers of equal thickness, with the mean of every property at their middles."""
+    """Layers of equal thickness, with the mean of every property at their middles, under the mean water."""
     step = max_depth / _MEAN_LAYERS
     middles = step * (np.arange(_MEAN_LAYERS + 1) + 0.5)
     some = models[:: 1 + len(models) // _MOST_AVERAGED]
-    table = np.zeros((len(table_of(some[0])), middles.size))
+    water = [0] * int(some[0].vs[0] == 0)
+    table = np.zeros((len(table_of(some[0])), len(water) + middles.size))
     for model in some:
-        table += table_of(model)[:, np.searchsorted(model.interfaces, middles)] / len(some)
-    table[0] = np.r_[np.full(_MEAN_LAYERS, step), 0]
+        table += table_of(model)[:, [*water, *np.searchsorted(model.interfaces, middles)]]
+    table /= len(some)
+    table[0, len(water) :] = np.r_[np.full(_MEAN_LAYERS, step), 0]
     return model_of(table)

@@ -12,9 +12,12 @@ from transd import __version__
 from transd.likelihood.crust import basement_depths
 from transd.likelihood.dataset import Dataset
 from transd.posterior.events import events_of, records_of
+from transd.posterior.quantities import SITE
 from transd.problem import Problem
-from transd.sampler.draws import prior_draws, profiles
-from transd.sampler.prior import bounds_at
+from transd.sampler.draws import prior_draws, profiles, site_of
+from transd.sampler.earth import COVER
+from transd.sampler.prior import HIGH, bounds_at
+from transd.sampler.prior.site import ICE_VS_RANGE
 from transd.storage.formats import RESULT
 
 PRIOR_DRAWS = 1000
@@ -27,19 +30,25 @@ UNITS = {
     "crust_vs": "km/s",
     "crust_vp": "km/s",
     "crust_vpvs": "1",
+    "water_depth": "km",
+    "ice_thickness": "km",
+    "sediment_q": "s/km",
+    "xi": "1",
 }
 _LIBRARIES = ("numpy", "scipy", "numba", "obspy", "xarray", "h5netcdf", "h5py")
 
 
 def parameters(draws: np.ndarray, depths: np.ndarray, noise: Sequence[str]) -> dict[str, np.ndarray]:
     """The variables of the groups "posterior" and "prior", with draws along the first axis."""
-    vs = profiles(draws, depths)
+    vs, stored = profiles(draws, depths), draws.dtype.names or ()
     return {
         "vs": vs,
         "vpvs": (profiles(draws, depths, "vp") / vs).astype(np.float32),
         "basement_depth": basement_depths(draws["thickness"], draws["vs"], draws["moho_depth"]),
         **{name: draws[name] for name in ("n_interfaces", "moho_depth", "crust_vs", "crust_vp")},
         "crust_vpvs": draws["crust_vp"] / draws["crust_vs"],
+        **{name: draws[name] for name in SITE if name in stored},
+        **({"xi": profiles(draws, depths, "xi").astype(np.float32)} if "xi" in stored else {}),
         **dict(zip(noise, draws["noise"].T, strict=True)),
     }
 
@@ -91,17 +100,20 @@ def _prior(problem: Problem) -> xr.Dataset:
         },
         {"chain": [0], "draw": np.arange(PRIOR_DRAWS), **_depth(problem)},
     )
-    for name in ("vs", "vpvs"):
+    for name in {"vs", "vpvs", "xi"} & variables.keys():
         prior[name].encoding.update(zlib=True, complevel=1, shuffle=False)
     return prior
 
 
 def _constant_data(problem: Problem) -> xr.Dataset:
-    least, greatest = bounds_at(problem.prior[0], problem.depths)[:2]
+    prior, ice = problem.prior[0], problem.prior[0].site[:, COVER] * problem.prior[0].ice
+    least, greatest = bounds_at(prior, problem.depths - ice.mean())[:2]
+    least = np.where(problem.depths < ice[HIGH], np.minimum(least, ICE_VS_RANGE[0]), least)
+    ranges = {parameter.name: np.array([parameter.low, parameter.high], float) for parameter in problem.noise}
     return xr.Dataset(
         {"vs_min": ("depth", least, {"units": "km/s"}), "vs_max": ("depth", greatest, {"units": "km/s"})},
         _depth(problem),
-        {parameter.name: np.array([parameter.low, parameter.high], float) for parameter in problem.noise},
+        ranges | site_of(prior.site.T, prior),
     )
 
 

@@ -15,7 +15,7 @@ from forward.model import PROPERTIES
 from transd.posterior.groups import UNITS, parameters
 from transd.posterior.predictive import stride
 from transd.sampler.chain import rates_of
-from transd.sampler.draws import column_of
+from transd.sampler.draws import properties_in
 from transd.sampler.tempering import MOVE_NAMES
 from transd.storage.checkpoints import Checkpoint, History
 
@@ -35,6 +35,7 @@ def merge(frame: Path, histories: Mapping[int, History], target: Path, *, finish
             for checkpoint in history:
                 writer.add(row, checkpoint)
             writer.close_chain(row, checkpoint)
+        writer.close()
         file.attrs["finished"] = int(finished)
         file.attrs["iterations"] = min(history.iteration for history in histories.values())
         file.attrs["cpu_seconds"] = writer.cpu_seconds
@@ -84,6 +85,7 @@ class _Writer:
         self.draws = min(history.draws for history in histories.values())
         self.stride = self._stride(histories.values(), int(frame.attrs["chains"]))
         self.cpu_seconds = 0.0
+        self._anisotropic = np.zeros(self.prior.sizes["depth"])
         self._variables: dict[tuple[str, str], Any] = {}
 
         draws = np.arange(self.draws)
@@ -123,8 +125,10 @@ class _Writer:
         for name, values in parameters(draws, self.prior["depth"].values, self.noise).items():
             attrs = {"units": UNITS[name]} if name in UNITS else self.prior[name].attrs
             self._put("posterior", name, ("depth",)[: values.ndim - 1], attrs, row, start, values)
-        for name, (units, _) in PROPERTIES.items():
-            self._put("layers", name, ("layer",), {"units": units}, row, start, column_of(draws, name))
+            if name == "xi":
+                self._anisotropic += np.sum(values != 1, axis=0)
+        for name in properties_in(draws):
+            self._put("layers", name, ("layer",), {"units": PROPERTIES[name].units}, row, start, draws[name])
         for name, values in (
             ("lp", draws["log_prior"] + draws["log_likelihood"]),
             ("total_log_likelihood", draws["log_likelihood"]),
@@ -141,6 +145,12 @@ class _Writer:
             values = np.asarray(value)
             dims = ("rung", "move")[: values.ndim]
             self._variable("tempering", name, dims, {"units": "1"}, values)[row] = values
+
+    def close(self) -> None:
+        if "xi" in self.prior:
+            self._group("probability", depth=self.prior["depth"])
+            shares = self._anisotropic / (self.draws * self.chains.size)
+            self.file["probability"].create_variable("xi", ("depth",), data=shares).attrs["units"] = "1"
 
     @staticmethod
     def _datum(data: xr.DataArray) -> str:

@@ -18,13 +18,19 @@ CRUST = {
     "crust_vs": "Crustal Vs",
     "crust_vpvs": "Crustal Vp/Vs",
 }
-_LABELS = CRUST | {
-    "n_interfaces": "Interfaces",
-    "vs": "Vs",
-    "vpvs": "Vp/Vs",
-    "basement_depth": "Basement depth",
-    "total_log_likelihood": "Log likelihood",
-}
+SITE = {"water_depth": "Water depth", "ice_thickness": "Ice thickness", "sediment_q": "Qs/Vs of sediment"}
+_LABELS = (
+    CRUST
+    | SITE
+    | {
+        "xi": "ξ",
+        "n_interfaces": "Interfaces",
+        "vs": "Vs",
+        "vpvs": "Vp/Vs",
+        "basement_depth": "Basement depth",
+        "total_log_likelihood": "Log likelihood",
+    }
+)
 _MOST_VALUES = 4_000_000
 
 
@@ -84,9 +90,10 @@ def pooled(variable: xr.DataArray) -> np.ndarray:
 
 
 def mean_vs(thickness: np.ndarray, vs: np.ndarray, top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
-    """Between two depths, of models in rows, which may end in NaN."""
-    below = np.cumsum(np.nan_to_num(thickness), axis=-1)
-    above = below - np.nan_to_num(thickness)
+    """Between two depths below the sensor, of models in rows, which may end in NaN."""
+    thickness = np.where(vs > 0, thickness, 0)
+    below = np.cumsum(thickness, axis=-1)
+    above = below - thickness
     below[np.arange(len(vs)), np.isfinite(vs).sum(axis=-1) - 1] = np.inf
     inside = np.minimum(below, np.reshape(bottom, (-1, 1))) - np.maximum(above, np.reshape(top, (-1, 1)))
     inside = np.maximum(inside, 0)
@@ -100,12 +107,16 @@ def is_fixed(draws: np.ndarray) -> bool:
 def crust_in(model: "forward.Model", result: xr.DataTree) -> dict[str, float]:
     """The quantities of a known model, by the Moho rule of the result."""
     # This brings in Numba, which looking at a result otherwise does without.
-    from transd.likelihood.crust import basement_depths, crust_of, moho_rule
+    from transd.likelihood.crust import basement_depths, crust_of, ice_layers, moho_rule
 
     settings, prior = settings_of(result), prior_of(result)
-    thickness, vp, vs = crust_of(model, moho_rule(Moho(**settings["moho"]), prior))
+    rule = moho_rule(Moho(**settings["moho"]), prior, "water_depth" in result["posterior"])
+    thickness, vp, vs = crust_of(model, rule)
+    water, ice = int(model.vs[0] == 0), ice_layers(model.density)
     (basement,) = basement_depths(model.thickness[None], model.vs[None], np.array([thickness]))
     return dict(zip(CRUST, (thickness, vp, vs, vp / vs), strict=True)) | {
         "basement_depth": basement,
-        "n_interfaces": int(np.sum(model.interfaces <= prior.max_depth)),
+        "n_interfaces": int(np.sum(model.interfaces[water + ice :] <= prior.max_depth)),
+        "water_depth": model.thickness[:water].sum(),
+        "ice_thickness": model.thickness[:ice].sum(),
     }

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from transd.posterior.diagnostics import Convergence, convergence, verdict_on
-from transd.posterior.quantities import CRUST, crust_in, is_fixed, label_of, noise_of, units_of
+from transd.posterior.quantities import CRUST, SITE, crust_in, is_fixed, label_of, noise_of, units_of
 from transd.posterior.warnings import warnings_about
-from transd.posterior.warnings.bounds import in_words, unresolved_depths
+from transd.posterior.warnings.bounds import anisotropic_depths, in_words, unresolved_depths
 from transd.posterior.warnings.fit import Fit, fits_of
 from transd.posterior.warnings.moho import Mode, moho_modes
 from transd.storage.formats import SUMMARY
@@ -73,11 +73,17 @@ class Summary:
     """The posterior predictive check of each data set."""
     unresolved_depths: list[tuple[float, float]] = field(default_factory=list)
     """The ranges, km, in which Vs is little more than its prior."""
+    anisotropic_depths: list[tuple[float, float]] | None = None
+    """Those in which radial anisotropy is likelier than not. None where it was not sampled."""
 
     @property
     def resolution(self) -> list[str]:
         ranges = in_words(self.unresolved_depths)
-        return [f"At {ranges} km depth, the data add little to the prior of Vs."] if ranges else []
+        notes = [f"At {ranges} km depth, the data add little to the prior of Vs."] if ranges else []
+        if self.anisotropic_depths is not None:
+            ranges = f"{in_words(self.anisotropic_depths)} km" if self.anisotropic_depths else "no"
+            notes.append(f"Vs is Vsv. Radial anisotropy is likelier than not at {ranges} depth.")
+        return notes
 
     @property
     def extent(self) -> str:
@@ -168,9 +174,8 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
     posterior = result["posterior"].to_dataset()
     statistics = convergence(posterior)
     known = {} if model is None else crust_in(model, result)
-    names = [
-        name for name in (*CRUST, "basement_depth", "n_interfaces", *noise_of(result)) if name in posterior
-    ]
+    scalars = (*CRUST, "basement_depth", *SITE, "n_interfaces", *noise_of(result))
+    names = [name for name in scalars if name in posterior]
     modes = moho_modes(posterior["moho_depth"].values.ravel())
     verdict, fits = verdict_on(result, statistics), fits_of(result)
     return Summary(
@@ -189,6 +194,7 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
         convergence=statistics,
         fits=fits,
         unresolved_depths=unresolved_depths(result),
+        anisotropic_depths=anisotropic_depths(result),
     )
 
 

@@ -1,5 +1,6 @@
 """From settings to an inverse problem."""
 
+import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,14 +13,17 @@ from transd.datatypes.section import Context, DataSection, Usage
 from transd.datatypes.user import Data, OwnData, listed, prepare_data
 from transd.errors import InputError, recording_warnings
 from transd.likelihood.crust import moho_rule
-from transd.likelihood.dataset import Dataset, Gain, Noise, noise_parameters
+from transd.likelihood.dataset import Dataset, Gain, Noise, check_physics, noise_parameters
 from transd.likelihood.geometry import Reach
 from transd.problem.hashes import file_hash, object_hashes
-from transd.records import Selection, Station
+from transd.records import LOWEST_LAND, Selection, Station
 from transd.runfile import Settings
 from transd.sampler.chain import Chain, Schedule
-from transd.sampler.prior import make_prior, vs_bounds
-from transd.settings.inversion import MAX_GRID_DEPTHS, Prior
+from transd.sampler.prior import make_prior, physics_under, vs_bounds
+from transd.sampler.prior.site import ICE_VS_RANGE, WATER_VP_RANGE
+from transd.settings.inversion import MAX_GRID_DEPTHS, Prior, Site
+
+logger = logging.getLogger(__name__)
 
 _RINGING = 10.0
 """What sediment may add to the time of the last multiple, s: the two-way S time of a deep basin."""
@@ -77,11 +81,13 @@ class Builder:
     """Collects data sets from records."""
 
     def __init__(self, settings: Settings) -> None:
-        prior = settings.prior
-        self._bounds = vs_bounds(prior, inputs.read_model(prior.reference) if prior.reference else None)
+        prior, under_water = settings.prior, bool(settings.site.water_depth)
+        reference = inputs.read_model(prior.reference) if prior.reference else None
+        self._bounds = vs_bounds(prior, reference, under_water)
         self._files: list[Path] = [prior.reference] if prior.reference else []
         self._objects = object_hashes(data_sections(settings))
-        self.context = Context(settings, moho_rule(settings.moho, prior), *_reach(prior, self._bounds))
+        rule = moho_rule(settings.moho, prior, under_water)
+        self.context = Context(settings, rule, *_reach(prior, settings.site, self._bounds))
 
     def prepared(self, data: OwnData) -> Problem:
         """With all that the settings name, and the warnings that reading and reducing it gives."""
@@ -92,6 +98,7 @@ class Builder:
                     self.add(section, section.read(self.context))
                 for own in listed(data):
                     self.add_own(own)
+                _warn_of_missing(self.context)
         if not (self.context.datasets or settings.sampler.prior_only):
             raise InputError(
                 "the run file names no data; add [[waveforms]], [[receiver_functions]] or [[dispersion]], "
@@ -112,10 +119,17 @@ class Builder:
 
     def problem(self) -> Problem:
         context, settings, found = self.context, self.context.settings, self.context.station
+        section = settings.prior
+        if section.radial_anisotropy is None:
+            both = section.is_earth_like and _waves_in(context.datasets) >= {"love", "rayleigh"}
+            section = section.model_copy(update={"radial_anisotropy": both})
+        noise = noise_parameters(context.datasets)
+        prior = make_prior(section, self._bounds, context.moho_rule, noise, settings.site)
+        check_physics(context.datasets, physics_under(prior[0]))
         return Problem(
             _without_arrays(settings),
-            Station(settings.station or found.name, found.latitude, found.longitude),
-            make_prior(settings.prior, self._bounds, context.moho_rule, noise_parameters(context.datasets)),
+            replace(found, name=settings.station or found.name),
+            prior,
             context.datasets,
             _depth_grid(settings),
             context.usage,
@@ -124,14 +138,31 @@ class Builder:
         )
 
 
-def _reach(prior: Prior, bounds: np.ndarray) -> tuple[Reach, float]:
+def _waves_in(datasets: list[Dataset]) -> set[str | None]:
+    return {dataset.attributes.get("wave") for dataset in datasets}
+
+
+def _warn_of_missing(context: Context) -> None:
+    settings, elevation = context.settings, context.station.elevation
+    if elevation < LOWEST_LAND and settings.site.water_depth is None:
+        logger.warning(
+            f"The sensor is {-elevation:.2f} km below sea level, and the model has no water. On the sea "
+            f"floor, set site.water_depth = {-elevation:.2f}; in a mine or a borehole, set it to 0."
+        )
+    if settings.prior.radial_anisotropy and "love" not in _waves_in(context.datasets):
+        logger.warning("Only Love waves show ξ, and there are none: its posterior is its prior.")
+
+
+def _reach(prior: Prior, site: Site, bounds: np.ndarray) -> tuple[Reach, float]:
     """With the greatest Vs that body waves may meet."""
     depths = np.linspace(0, prior.max_depth, 101)
     vs = float(1 / np.mean(1 / np.interp(depths, bounds[:, 0], bounds[:, -2:].mean(axis=1))))
-    reach = Reach(prior.max_depth, float(vs * np.mean(prior.vpvs_range)), vs)
+    water, ice = site.greatest
+    echoes = 2 * water / WATER_VP_RANGE[0] + 2 * ice / ICE_VS_RANGE[0]
+    reach = Reach(prior.max_depth, float(vs * np.mean(prior.vpvs_range)), vs, echoes)
     if not prior.is_earth_like:
         return reach, max(bounds[:, 2].max(), prior.half_space_vs or 0)
-    reach = reach._replace(ringing=_RINGING, has_mantle_below=prior.has_reference_mantle)
+    reach = reach._replace(ringing=echoes + _RINGING, has_mantle_below=prior.has_reference_mantle)
     return reach, max(np.interp(prior.max_depth, bounds[:, 0], bounds[:, 2]), prior.half_space_vs or 0)
 
 

@@ -18,7 +18,7 @@ from transd import __version__
 from transd.datatypes import DataSections
 from transd.errors import InputError
 from transd.figures import style
-from transd.figures.pages import Pages
+from transd.figures.pages import ANISOTROPY_HEIGHT, Pages
 from transd.posterior.quantities import CRUST, datasets_of, noise_of, settings_of
 from transd.report.comparison import Comparison, comparison_in
 from transd.report.events import galleries
@@ -27,7 +27,7 @@ from transd.storage.formats import REPORT
 
 logger = logging.getLogger(__name__)
 
-_INVERSION = (*DataSections.model_fields, "prior", "moho", "sampler", "output", "execution")
+_INVERSION = (*DataSections.model_fields, "site", "prior", "moho", "sampler", "output", "execution")
 """The sections of the run file that bear on the posterior."""
 
 
@@ -95,6 +95,8 @@ def _draw(pages: Pages, comparison: Comparison | None, figure: _Figures) -> dict
         "traces": figure(pages.traces, 3.6),
         "tempering": figure(pages.tempering, 2.8),
     }
+    if "xi" in pages.result["posterior"]:
+        drawn["anisotropy"] = figure(pages.anisotropy, ANISOTROPY_HEIGHT)
     if datasets_of(pages.result):
         drawn["fits"] = figure(pages.fits, pages.fits_height)
     if noise_of(pages.result):

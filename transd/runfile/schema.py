@@ -4,7 +4,7 @@ from pydantic import Field
 
 from transd.datatypes import DataSections
 from transd.settings.execution import Execution
-from transd.settings.inversion import Moho, Output, Prior, Sampler
+from transd.settings.inversion import Moho, Output, Prior, Sampler, Site
 from transd.settings.methods import HK, RF, AbsoluteVp, Linear, Published
 
 
@@ -13,6 +13,7 @@ class Settings(DataSections):
 
     station: str | None = None
     """The station's name in results. By default it is read from the data."""
+    site: Site = Site()
     prior: Prior = Prior()
     moho: Moho = Moho()
     sampler: Sampler = Sampler()

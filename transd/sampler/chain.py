@@ -14,7 +14,7 @@ from transd.likelihood.joint import Likelihood
 from transd.sampler.adaptation.warmup import Adaptation
 from transd.sampler.draws import draw_type, fill_draw
 from transd.sampler.moves import MOVES
-from transd.sampler.prior import draw_from_prior
+from transd.sampler.prior import draw_from_prior, physics_under
 from transd.sampler.tempering import MOVE_NAMES, RUNG, Annealing, Ladder, Plan, Posterior, evaluate, iterate
 
 _FIRST_STEP = 0.04
@@ -56,15 +56,17 @@ class Chain:
         moves: Collection[str] | None = None,
     ) -> None:
         self.schedule, self.iteration = schedule, 0
-        self._likelihood = Likelihood(datasets)
+        self._likelihood = Likelihood(datasets, physics_under(prior[0]))
         self._posterior = Posterior(prior, self._likelihood.terms, empty_table(MAX_LAYERS))
         self.draw_type = draw_type(prior[0], sum(dataset.size for dataset in datasets))
         self._rng = np.random.default_rng([schedule.seed, number])
 
         weights = [m.weight * (m.applies(prior[0]) and (moves is None or m.name in moves)) for m in MOVES]
+        chosen = zip(MOVES, weights, strict=True)
+        self._addresses = np.array([move.address if weight else 0 for move, weight in chosen], np.uintp)
         weights.append(_NOISE_WEIGHT * (prior[0].noise_parameters - prior[0].gains))
         self._probability = np.array(weights) / sum(weights)
-        early = weights * np.array([*(not move.changes_gain for move in MOVES), True])
+        early = np.array(weights) * np.array([*(not move.changes_gain for move in MOVES), True])
         self._early_probability = early / early.sum()
         self._gains_held = int(_GAINS_HELD * schedule.warmup) if prior[0].gains else 0
         self._annealing = _EARTH_ANNEALING if prior[0].earth_like else _UNIFORM_ANNEALING
@@ -107,7 +109,9 @@ class Chain:
             (stop, self._probability),
         ):
             if end > self.iteration:
-                plan = Plan(self.schedule.warmup, self._annealing, probability, *learnt, _CORRIDORS)
+                plan = Plan(
+                    self.schedule.warmup, self._annealing, probability, self._addresses, *learnt, _CORRIDORS
+                )
                 iterate(self._ladder, self._posterior, plan, self.iteration, end, self._rng)
                 self.iteration = end
 

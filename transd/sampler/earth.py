@@ -9,13 +9,18 @@ from transd.likelihood.joint import MAX_NOISE_PARAMETERS
 
 CRUST, MANTLE = range(2)
 TREND_ZONES = 3
+SITE = COVER, COVER_VP, COVER_VS, LOG_SEDIMENT_Q = range(4)
+"""COVER is the thickness of the water or the ice."""
 
 EARTH = record_type(
     n=np.int64,  # interfaces
-    # Layer i of 0..n lies between edges i and i + 1. Edge 0 is the surface and edge n + 1 is max_depth.
+    # Layer i of 0..n lies between edges i and i + 1. Edge 0 is the top of the ground, under any ice.
+    # Edge n + 1 is max_depth.
     edges=(np.float64, MAX_LAYERS),
     vs=(np.float64, MAX_LAYERS),
     layer_vpvs=(np.float64, MAX_LAYERS),  # used where Vp/Vs is sampled per layer
+    log_xi=(np.float64, MAX_LAYERS),  # NaN for that of the layer above
+    site=(np.float64, len(SITE)),
     shared_vpvs=(np.float64, 2),  # CRUST and MANTLE, used otherwise
     trend=(np.float64, TREND_ZONES),  # the smooth change of Vs across each zone of depth
     deep_anomaly=np.float64,  # relative, of the reference mantle far below max_depth
@@ -31,11 +36,10 @@ def copy_structure(source: Record, target: Record) -> None:
     """All that a move may change. Only the layers in use are copied."""
     target.n, target.deep_anomaly = source.n, source.deep_anomaly
     for i in range(source.n + 2):
-        target.edges[i], target.vs[i], target.layer_vpvs[i] = (
-            source.edges[i],
-            source.vs[i],
-            source.layer_vpvs[i],
-        )
+        target.edges[i], target.vs[i] = source.edges[i], source.vs[i]
+        target.layer_vpvs[i], target.log_xi[i] = source.layer_vpvs[i], source.log_xi[i]
+    for index in range(len(source.site)):
+        target.site[index] = source.site[index]
     for zone in range(TREND_ZONES):
         target.trend[zone] = source.trend[zone]
     for part in (CRUST, MANTLE):
@@ -77,4 +81,4 @@ def remove_interface(earth: Record, layer: int) -> None:
 @inlined
 def _copy_layer(earth: Record, source: int, target: int) -> None:
     earth.edges[target], earth.vs[target] = earth.edges[source], earth.vs[source]
-    earth.layer_vpvs[target] = earth.layer_vpvs[source]
+    earth.layer_vpvs[target], earth.log_xi[target] = earth.layer_vpvs[source], earth.log_xi[source]

@@ -57,12 +57,12 @@ def accept_or_reject(
         return False
 
     threshold = log(1 - rng.random())
-    layers = build_layers(proposal.earth, target.prior, target.table)
+    size = build_layers(proposal.earth, target.prior, target.table)
     lowest = highest = total = 0.0 if terms.size else before_data
     for t in range(terms.size):
         term, old, new = terms[t], current.fits[t], proposal.fits[t]
         _copy_guess(term, old, new)
-        fit_model(term, layers, proposal.earth.noise, new)
+        fit_model(term, target.table, size, proposal.earth.noise, new)
         new.log_likelihood = term_log_likelihood(term, new, old)
         beta = target.beta * min(term.lead, target.lead)
         total += before_data / terms.size + beta * (new.log_likelihood - old.log_likelihood)

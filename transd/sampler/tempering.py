@@ -13,12 +13,12 @@ from numpy.random import Generator
 
 from forward.compiled.jit import kernel, pasted
 from forward.compiled.lanes import Record, record_type
-from transd.jit import entry
+from transd.jit import call, entry
 from transd.likelihood.joint import fit_all
 from transd.sampler.adaptation.mixture import Mixture, jump
 from transd.sampler.earth import copy_structure
 from transd.sampler.metropolis import Replica, Target, accept_or_reject, step_noise
-from transd.sampler.moves import MOVES, propose
+from transd.sampler.moves import MOVES
 from transd.sampler.moves.variates import Tuning
 from transd.sampler.prior import build_layers, log_prior
 
@@ -79,6 +79,8 @@ class Plan(NamedTuple):
     annealing: Annealing
     probability: np.ndarray
     """Of each move but the jump."""
+    addresses: np.ndarray
+    """Of those that may be chosen."""
     birth_proposal: np.ndarray
     mixture: Mixture
     corridors: tuple[float, float]
@@ -92,8 +94,8 @@ def evaluate(ladder: Ladder, posterior: Posterior) -> None:
     for r in range(ladder.rungs.size):
         earth = ladder.earths[r]
         earth.log_prior = log_prior(earth, prior)
-        layers = build_layers(earth, prior, posterior.table)
-        earth.log_likelihood = fit_all(posterior.terms, layers, earth.noise, ladder.fits[r])
+        size = build_layers(earth, prior, posterior.table)
+        earth.log_likelihood = fit_all(posterior.terms, posterior.table, size, earth.noise, ladder.fits[r])
 
 
 @entry
@@ -129,9 +131,8 @@ def _step(
         if move == _JUMP:
             log_ratio = jump(proposal.earth, target.prior, plan.mixture, rng)
         else:
-            log_ratio = propose(
-                move, proposal.earth, target.prior, Tuning(rung.step[move], plan.birth_proposal[0]), rng
-            )
+            tuning = Tuning(rung.step[move], plan.birth_proposal[0])
+            log_ratio = call(plan.addresses[move], (proposal.earth, target.prior, tuning, rng))
         corridor = plan.corridors[1] if move == _JUMP else plan.corridors[0]
         accepted = accept_or_reject(current, proposal, log_ratio, corridor, target, rng)
 

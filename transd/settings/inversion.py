@@ -1,5 +1,6 @@
 """The sections that set the prior, the sampler and what is derived from each draw."""
 
+from operator import itemgetter
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,6 +9,7 @@ from transd.settings.base import CountRange, Formerly, Positive, PositiveRange, 
 
 MAX_INTERFACES = 200
 MAX_BOUND_ROWS = 1000
+MAX_Q_ROWS = 50
 MAX_GRID_DEPTHS = 10_000
 MAX_DRAWS_PER_CHAIN = 1_000_000
 DEFAULT_DRAWS = 1000
@@ -19,13 +21,39 @@ _MANTLE_DEPTHS = (50, 700)
 """Between these, what lies below `max_depth` can be the reference mantle."""
 
 VpVs = Annotated[float, Field(ge=1.2, le=20)]
+Quality = Annotated[float, Field(ge=2)]
+Thickness = Annotated[float, Field(ge=0)]
+
+
+class Site(Section):
+    """`[site]`: what lies on the ground. A number is fixed, and a range is sampled."""
+
+    water_depth: Thickness | PositiveRange | None = None
+    """Of the water above a sensor on the sea floor, km. 0 says that one far below sea level is dry."""
+    ice: Thickness | PositiveRange | None = None
+    """Thickness of the ice below the sensor, km. The depths of `[prior]` then count from its bed."""
+
+    @property
+    def greatest(self) -> tuple[float, float]:
+        """Of the water and of the ice."""
+        water, ice = (max(x) if isinstance(x, tuple) else x or 0.0 for x in (self.water_depth, self.ice))
+        return water, ice
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, value, most in zip(("water_depth", "ice"), self.greatest, (11, 6), strict=True):
+            if value > most:
+                raise ValueError(f"`{key}` reaches {value:g}, which looks like metres; give it in km")
+        if self.water_depth and self.ice:
+            raise ValueError("give `water_depth` or `ice`, not both; floating ice cannot be modelled")
+        return self
 
 
 class Prior(Section):
     """`[prior]`: what is believed before the data are seen. Every range that is given is uniform."""
 
     preset: Annotated[Literal["earth", "uniform"], Formerly("uniform")] = "earth"
-    """The choice "earth" describes any station on land: sediment, small steps, the Vp/Vs of rocks, and a
+    """The choice "earth" describes any station: sediment, small steps, the Vp/Vs of rocks, and a
     reference mantle below `max_depth`. "uniform" takes depths, each Vs and one Vp/Vs as uniform. Giving
     `vs`, `vs_by_depth` or `reference` implies it."""
     max_depth: Annotated[float, Field(gt=0, le=2000)] = 150.0
@@ -62,6 +90,17 @@ class Prior(Section):
     density: Literal["nafe-drake", "birch", "quadratic"] | Annotated[float, Field(gt=0, le=15)] = "nafe-drake"
     """Density from Vp: the Nafe-Drake curve as fitted by Brocher (2005), "birch" for 0.77 + 0.32 Vp,
     "quadratic" for 2.35 + 0.036 (Vp − 3)², or a constant in g/cm³."""
+    attenuation: (
+        Literal["none", "rule", "sampled"]
+        | Quality
+        | Annotated[list[tuple[float, Quality, Quality]], Field(min_length=1, max_length=MAX_Q_ROWS)]
+    ) = "none"
+    """The choice "rule" is PREM's Q, with Qs = 50 Vs in sediment. "sampled" samples that factor. A number is
+    the Qs of all layers, with twice that for Qp. Rows of [depth, Qp, Qs] are joined linearly in 1/Q.
+    Velocities are then those at 1 Hz."""
+    radial_anisotropy: Annotated[bool | None, Formerly(False)] = None
+    """Let each layer be isotropic or have ξ = (Vsh/Vsv)². Vs then means Vsv. By default it is on under
+    "earth" where there are both Love and Rayleigh curves."""
 
     @property
     def mean_interfaces(self) -> float | None:
@@ -122,6 +161,10 @@ class Prior(Section):
         rows = self.vs_by_depth or []
         if any(low >= high for _, low, high in rows) or [r[0] for r in rows] != sorted(r[0] for r in rows):
             raise ValueError("`vs_by_depth` needs rows of [depth, least Vs, greatest Vs], from the top down")
+        if isinstance(self.attenuation, list) and self.attenuation != sorted(
+            self.attenuation, key=itemgetter(0)
+        ):
+            raise ValueError("`attenuation` needs rows of [depth, Qp, Qs], from the top down")
         for key in ("vpvs", "mantle_vpvs"):
             if isinstance(bounds := getattr(self, key), tuple) and not 1.2 <= bounds[0] < bounds[1] <= 20:
                 raise ValueError(f"`{key}` must lie between 1.2 and 20")
@@ -134,8 +177,8 @@ class Moho(Section):
     """`[moho]`: the rule that picks each model's Moho."""
 
     depths: Range | None = None
-    """Where to look, km. By default [5, 85], or [15, 75] under the uniform prior, shrunk in proportion where
-    `max_depth` is under 40 km."""
+    """Where to look, km. By default [5, 85], or [15, 75] under the uniform prior, and from 3 under water.
+    They shrink in proportion where `max_depth` is under 40 km."""
     window: Positive | None = None
     """Vs is averaged over this distance above and below an interface, km. By default 8, shrunk likewise."""
 

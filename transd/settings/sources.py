@@ -137,20 +137,33 @@ class ReceiverFunctionSource(RecordSource):
     """The components that were deconvolved. By default it follows from the convention and the channel."""
 
 
-class DispersionSource(Section):
+class _CurveSource(Section):
     file: RunPath | None = None
-    """Columns of period (s), velocity (km/s) and optionally its error, or SURF96 lines."""
     table: Any = Field(default=None, exclude=True)
     """From Python: an array with those columns in place of `file`."""
-    wave: Wave | None = None
-    """The kind of surface wave: "rayleigh" unless the file says otherwise. Of SURF96 lines it selects."""
-    velocity: Velocity | None = None
-    """The kind of velocity: "phase" unless the file says otherwise. Of SURF96 lines it selects."""
-    mode: int | None = Field(default=None, ge=0, le=MAX_MODE)
-    """0, the default, is the fundamental mode and 1 the first overtone. Of SURF96 lines it selects."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.file is not None and self.table is not None:
             raise ValueError("give only one of `file` and `table`")
         return self
+
+
+class EllipticitySource(_CurveSource):
+    file: RunPath | None = None
+    """Columns of period (s), H/V and optionally its error."""
+    quantity: Literal["H/V", "Z/H", "log10(H/V)", "log10(Z/H)", "ln(H/V)", "ln(Z/H)"] | None = None
+    """What the values and their errors are. By default what the header says, or else H/V."""
+    axis: Literal["period", "frequency"] | None = None
+    """What the first column is, in s or Hz. By default what the header says, or else period."""
+
+
+class DispersionSource(_CurveSource):
+    file: RunPath | None = None
+    """Columns of period (s), velocity (km/s) and optionally its error, or SURF96 lines."""
+    wave: Wave | None = None
+    """The kind of surface wave: "rayleigh" unless the file says otherwise. Of SURF96 lines it selects."""
+    velocity: Velocity | None = None
+    """The kind of velocity: "phase" unless the file says otherwise. Of SURF96 lines it selects."""
+    mode: int | None = Field(default=None, ge=0, le=MAX_MODE)
+    """0, the default, is the fundamental mode and 1 the first overtone. Of SURF96 lines it selects."""

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.signal import detrend
 
 import forward
-from transd.records import Curve, Event, Phase, Velocity, Wave
+from forward.model import solid_part
+from transd.records import Curve, EllipticityCurve, Event, Phase, Velocity, Wave
 
 Source = Literal["earthquake", "boxcar"]
 Colour = Literal["microseism", "white"]
@@ -38,10 +39,10 @@ def make_events(
     size = 2 ** int(np.ceil(np.log2(max(_LONG_AXIS, 4 * (end - start)) / delta)))
     kept = round((end - start) / delta) + 1
     frequency = np.fft.rfftfreq(size, delta)
-    events = []
+    events, ground = [], solid_part(model)
     for number, slowness in enumerate(slownesses, 1):
         wavelet = _boxcar(frequency) if source == "boxcar" else _earthquake(frequency, phase, rng)
-        onset_at_zero = np.exp(2j * np.pi * frequency * (start + _direct_delay(model, phase, slowness)))
+        onset_at_zero = np.exp(2j * np.pi * frequency * (start + _direct_delay(ground, phase, slowness)))
         response = np.array(forward.plane_wave_response(model, slowness, frequency, phase))
         signal = np.fft.irfft(response * wavelet * onset_at_zero, size)[:, :kept]
         traces = noise * _noise(frequency, colour, rng)[:, :kept]
@@ -80,6 +81,15 @@ def make_curve(
     return Curve(
         name=wave, period=periods[exists], speed=speed[exists], wave=wave, velocity=velocity, mode=mode
     )
+
+
+def make_ellipticity(
+    model: forward.Model, periods: np.ndarray, rng: np.random.Generator, *, noise: float = 0.03
+) -> EllipticityCurve:
+    """Without its sign, as it is measured. Each H/V has an independent error, as a share `noise` of it."""
+    ratio = abs(forward.ellipticity(model, periods)) * np.exp(rng.normal(0, noise, periods.size))
+    exists = np.isfinite(ratio)
+    return EllipticityCurve(name="ellipticity", period=periods[exists], angle=np.arctan(ratio[exists]))
 
 
 def _direct_delay(model: forward.Model, phase: Phase, slowness: float) -> float:

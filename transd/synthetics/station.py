@@ -1,40 +1,31 @@
-"""Writes a synthetic station as a user would have it: SAC files, dispersion curves and a run file."""
+"""Chooses what a synthetic station records, and the run file that suits its model."""
 
-import json
-import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from itertools import product
 from math import ceil, inf, isnan, nan
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
-from obspy import UTCDateTime
-from obspy.io.sac import SACTrace
-from obspy.signal.rotate import rotate_rt_ne
 
 import forward
+from forward.body.plane_wave import check_isotropy
+from forward.model import model_of, physics_of, table_of
 from transd import inputs
 from transd.errors import InputError
 from transd.inputs.waveforms.loading import MAX_EVENTS
-from transd.inputs.waveforms.rays import DISTANCES, first_arrival
-from transd.records import Curve, Event, Phase
+from transd.likelihood.crust import ice_layers
+from transd.records import Curve, EllipticityCurve, Event, Phase, Wave
 from transd.runfile import RunSource, Settings, load_settings
-from transd.sampler.prior.reference import EARTH_VS
+from transd.sampler.prior import vs_bounds
 from transd.settings.base import Section
 from transd.settings.inversion import Prior
-from transd.settings.sources import slowness_in_s_per_km
-from transd.synthetics.records import Colour, Source, make_curve, make_events
+from transd.settings.sources import MAX_MODE, slowness_in_s_per_km
+from transd.synthetics.files import travel_times, write_station
+from transd.synthetics.records import Colour, Source, make_curve, make_ellipticity, make_events
 
-logger = logging.getLogger(__name__)
-
-RUN_FILE, TRUE_MODEL = "run.toml", "true.mod"
-
-_NETWORK, _STATION = "XX", "SYN"
-_SOURCE_DEPTH = 33.0
-_FIRST_ORIGIN = UTCDateTime(2020, 1, 1)
 _USUAL_EVENTS = {"P": 12, "S": 6}
 _USUAL_DISTANCES = {"P": (32.0, 90.0), "S": (65.0, 85.0)}
 _PERIODS = 20
@@ -54,7 +45,7 @@ class _Survey:
     """What is to be measured. Of each curve only the kind and the periods count."""
 
     rays: list[_Rays] = field(default_factory=list)
-    curves: list[Curve] = field(default_factory=list)
+    curves: list[Curve | EllipticityCurve] = field(default_factory=list)
     sections: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
@@ -68,9 +59,13 @@ def synth(
     s_slowness: Sequence[float] = (),
     periods: tuple[float, float] | None = None,
     dispersion: bool = True,
+    love: bool | None = None,
+    overtones: int = 0,
+    ellipticity: bool = False,
     like: RunSource | None = None,
     noise: float = 0.05,
     dispersion_noise: float = 0.015,
+    ellipticity_noise: float = 0.03,
     colour: Colour = "microseism",
     source: Source = "earthquake",
     record: tuple[float, float] | None = None,
@@ -80,21 +75,34 @@ def synth(
     """Write the data that a station on `model` would record into the folder `out`. Returns their run file.
 
     By default there are 12 P and 6 S events at random distances, and Rayleigh phase velocities. Events take
-    the slownesses that are given (s/km) in turn, by default once each. `periods` is a range, s. In place of
-    all these, `like` takes the events, periods and prior of another run file.
+    the slownesses that are given (s/km) in turn, by default once each. `periods` is a range, s. `love` adds
+    Love waves, by default where the model has ξ. `overtones` adds so many of each wave, and `ellipticity`
+    that of Rayleigh waves. In place of all these, `like` takes the events, curves and prior of a run file.
 
-    `noise` is relative to the peak of each record, and `dispersion_noise` is in km/s. `record` is the start
-    and end of every seismogram in s from the onset; by default it holds the multiples from the prior's depth.
+    `noise` is relative to the peak of each record, `dispersion_noise` is in km/s, and `ellipticity_noise`
+    is a share of H/V. `record` is the start and end of every seismogram in s from the onset; by default it
+    holds the multiples from the prior's depth.
     """
     model = model if isinstance(model, forward.Model) else inputs.read_model(model)
     _check_options(noise, dispersion_noise, colour, source, record, seed)
+    if not (0 <= ellipticity_noise <= 1 and overtones in range(MAX_MODE + 1)):
+        raise InputError(
+            f"`ellipticity_noise` must lie between 0 and 1, and `overtones` between 0 and {MAX_MODE}"
+        )
     rng = np.random.default_rng(seed)
     if like is None:
         prior = _prior_around(model)
         rays = [_rays("P", p_events, p_slowness, rng), _rays("S", s_events, s_slowness, rng)]
-        curves = [_rayleigh(periods, model, Prior(**prior).max_depth)] if dispersion else []
-        survey = _Survey(rays, curves, {"prior": prior})
-    elif periods or len(p_slowness) or len(s_slowness) or p_events is not None or s_events is not None:
+        survey = _Survey(rays, [], {"site": _site_of(model), "prior": prior})
+        period = _periods(periods, model, Prior(**prior).max_depth)
+        has_love = physics_of(model).sh_anisotropy if love is None else love
+        waves: tuple[Wave, ...] = ("rayleigh", "love") if has_love else ("rayleigh",)
+        for wave, mode in product(waves if dispersion else (), range(overtones + 1)):
+            survey.curves.append(Curve(name="", period=period, speed=period * nan, wave=wave, mode=mode))
+        survey.curves += [EllipticityCurve(name="", period=period, angle=period * nan)] * ellipticity
+    elif any((periods, len(p_slowness), len(s_slowness), love, overtones, ellipticity)) or (
+        p_events is not None or s_events is not None
+    ):
         raise InputError("`like` sets the events and the periods; give either it or those")
     else:
         survey = _survey_of(load_settings(like), dispersion)
@@ -106,11 +114,11 @@ def synth(
         for rays in survey.rays
         if len(rays.slowness)
     ]
-    curves = [_curve(model, like_this, dispersion_noise, rng) for like_this in survey.curves]
+    curves = [_curve(model, kind, (dispersion_noise, ellipticity_noise), rng) for kind in survey.curves]
     if not groups and not curves:
         raise InputError("there is nothing to write; ask for some events, or for dispersion")
     try:
-        return _write(Path(out), model, groups, curves, survey.sections, force)
+        return write_station(Path(out), model, groups, curves, survey.sections, force)
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}); choose another folder") from None
 
@@ -133,14 +141,25 @@ def _check_options(
             raise InputError(message)
 
 
+def _site_of(model: forward.Model) -> dict[str, Any]:
+    """A chart gives the depth of water, but the thickness of ice is to be found."""
+    if model.vs[0] == 0:
+        return {"water_depth": float(model.thickness[0])}
+    ice = model.thickness[: ice_layers(model.density)].sum()
+    return {"ice": [float(f"{0.6 * ice:.2g}"), min(float(f"{1.4 * ice:.2g}"), 6)]} if ice else {}
+
+
 def _prior_around(model: forward.Model) -> dict[str, Any]:
     """The keys that must differ from their defaults for the prior to hold the model with room to spare."""
-    usual, keys = Prior(), dict[str, Any]()
+    usual, keys, physics = Prior(), dict[str, Any](), physics_of(model)
+    bounds = vs_bounds(usual, None, bool(physics.water))
+    model = model_of(table_of(model)[:, (physics.water or ice_layers(model.density)) :])
+    keys |= {"attenuation": "sampled"} if physics.attenuation else {}
     if model.interfaces.size and not 3 < model.interfaces[-1] < 0.9 * usual.max_depth:
         keys["max_depth"] = float(f"{1.3 * model.interfaces[-1]:.2g}")
     tops = np.r_[0, model.interfaces]
     middles = np.maximum((tops + np.r_[tops[1:], keys.get("max_depth", usual.max_depth)]) / 2, tops)
-    least, greatest = (np.interp(middles, EARTH_VS[:, 0], EARTH_VS[:, column]) for column in (1, 2))
+    least, greatest = (np.interp(middles, bounds[:, 0], bounds[:, column]) for column in (1, 2))
     if keys.get("max_depth", usual.max_depth) < 5 or not np.all((least < model.vs) & (model.vs < greatest)):
         for key, values, room in (("vs", model.vs, 0.2), ("vpvs", model.vp / model.vs, 0.05)):
             low, high = max((1 - room) * values.min(), 1.2 if key == "vpvs" else 0), (1 + room) * values.max()
@@ -159,18 +178,17 @@ def _rays(phase: Phase, count: int | None, slownesses: Sequence[float], rng: np.
     except ValueError as error:
         raise InputError(f"`{key}_slowness`: {error}") from None
     if count and not len(slownesses):
-        distance, _, slowness = _travel_times(phase)
+        distance, _, slowness = travel_times(phase)
         chosen = np.interp(rng.uniform(*_USUAL_DISTANCES[phase], count), distance, slowness)
     return _Rays(phase, chosen.tolist(), [nan] * count, {})
 
 
-def _rayleigh(periods: tuple[float, float] | None, model: forward.Model, max_depth: float) -> Curve:
+def _periods(periods: tuple[float, float] | None, model: forward.Model, max_depth: float) -> np.ndarray:
     longest = 3 * max_depth / model.vs[-1]
     low, high = periods or (longest / 12, longest)
     if not 0 < low < high < inf:
         raise InputError("`periods` must be the shortest and the longest period in s, as in 10 100")
-    period = np.array([float(f"{value:.4g}") for value in np.geomspace(low, high, _PERIODS)])
-    return Curve(name="", period=period, speed=period * nan)
+    return np.array([float(f"{value:.4g}") for value in np.geomspace(low, high, _PERIODS)])
 
 
 def _survey_of(settings: Settings, dispersion: bool) -> _Survey:
@@ -185,7 +203,9 @@ def _survey_of(settings: Settings, dispersion: bool) -> _Survey:
         for section in settings.waveforms
     ]
     records += [(inputs.read_receiver_functions(section).used, {}) for section in settings.receiver_functions]
-    survey = _Survey(sections={key: stated(getattr(settings, key)) for key in ("prior", "moho", "sampler")})
+    survey = _Survey(
+        sections={key: stated(getattr(settings, key)) for key in ("site", "prior", "moho", "sampler")}
+    )
     for used, keys in records:
         survey.rays.append(
             _Rays(used[0].phase, [r.slowness for r in used], [r.back_azimuth for r in used], keys)
@@ -196,6 +216,10 @@ def _survey_of(settings: Settings, dispersion: bool) -> _Survey:
             survey.curves.append(
                 replace(curve, period=curve.period[(low <= curve.period) & (curve.period <= high)])
             )
+    for other in settings.ellipticity:
+        (low, high), period = other.periods or (0, inf), inputs.read_ellipticity(other).used[0].period
+        period = period[(low <= period) & (period <= high)]
+        survey.curves.append(EllipticityCurve(name="", period=period, angle=period * nan))
     return survey
 
 
@@ -206,6 +230,10 @@ def _record(phase: Phase, max_depth: float) -> tuple[float, float]:
 
 
 def _events(model: forward.Model, rays: _Rays, rng: np.random.Generator, **options: Any) -> list[Event]:
+    try:
+        check_isotropy(model)
+    except ValueError as error:
+        raise InputError(f"{error}, or ask for no events") from None
     speed = (model.vp if rays.phase == "P" else model.vs)[-1]
     if max(rays.slowness) * speed >= 1:
         raise InputError(
@@ -219,106 +247,16 @@ def _events(model: forward.Model, rays: _Rays, rng: np.random.Generator, **optio
     ]
 
 
-def _curve(model: forward.Model, kind: Curve, noise: float, rng: np.random.Generator) -> Curve:
-    curve = make_curve(
-        model, kind.period, rng, noise=noise, wave=kind.wave, velocity=kind.velocity, mode=kind.mode
-    )
+def _curve(
+    model: forward.Model, kind: Curve | EllipticityCurve, noise: tuple[float, float], rng: np.random.Generator
+) -> Curve | EllipticityCurve:
+    curve: Curve | EllipticityCurve
+    if isinstance(kind, Curve):
+        branch: dict[str, Any] = {"wave": kind.wave, "velocity": kind.velocity, "mode": kind.mode}
+        curve = make_curve(model, kind.period, rng, noise=noise[0], **branch)
+        name = f"{kind.wave.title()} wave of mode {kind.mode}"
+    else:
+        curve, name = make_ellipticity(model, kind.period, rng, noise=noise[1]), "Rayleigh wave"
     if not curve.period.size:
-        raise InputError(
-            f"the model has no {kind.wave.title()} wave of mode {kind.mode} at these periods; "
-            "choose others, or leave dispersion out"
-        )
+        raise InputError(f"the model has no {name} at these periods; choose others, or leave dispersion out")
     return curve
-
-
-@cache
-def _travel_times(phase: Phase) -> np.ndarray:
-    """Rows of distance, time and slowness in iasp91, within the distances that a run file accepts."""
-    nearest, farthest = DISTANCES[phase]
-    distances = np.linspace(nearest + 0.5, farthest - 0.5, 12)
-    return np.array([(d, *first_arrival(phase, d, _SOURCE_DEPTH)) for d in distances]).T
-
-
-def _write(
-    folder: Path,
-    model: forward.Model,
-    groups: list[tuple[list[Event], dict[str, Any]]],
-    curves: list[Curve],
-    sections: dict[str, dict[str, Any]],
-    force: bool,
-) -> Path:
-    sac_folders = _numbered([f"sac_{events[0].phase}" for events, _ in groups])
-    curve_files = [f"{name}.txt" for name in _numbered([f"{c.wave}_{c.velocity}" for c in curves])]
-    taken = [name for name in (RUN_FILE, TRUE_MODEL, *sac_folders, *curve_files) if (folder / name).exists()]
-    if taken and not force:
-        raise InputError(f"{folder / taken[0]} exists; choose another folder, or overwrite it with --force")
-
-    folder.mkdir(parents=True, exist_ok=True)
-    inputs.write_model96(model, folder / TRUE_MODEL, title="The true model of a synthetic station")
-    tables, pattern = [], f"{_NETWORK}.{_STATION}.*.sac"
-    for name, (events, keys) in zip(sac_folders, groups, strict=True):
-        (folder / name).mkdir(exist_ok=True)
-        for stale in (folder / name).glob(pattern):
-            stale.unlink()
-        for day, event in enumerate(events):
-            for trace in _sac_traces(event, _FIRST_ORIGIN + 86400 * day):
-                trace.write(str(folder / name / pattern.replace("*", f"{event.name}.{trace.kcmpnm}")))
-        tables.append(("[[waveforms]]", {"files": f"{name}/{pattern}", "phase": events[0].phase} | keys))
-        logger.info(
-            f"wrote {len(events)} {events[0].phase} event{'s' * (len(events) > 1)} into {folder / name}"
-        )
-    for name, curve in zip(curve_files, curves, strict=True):
-        np.savetxt(folder / name, np.c_[curve.period, curve.speed], "%.6g", header="period(s) velocity(km/s)")
-        kind = {"wave": curve.wave, "velocity": curve.velocity} | ({"mode": curve.mode} if curve.mode else {})
-        stated = [float(f"{0.999 * curve.period[0]:.4g}"), float(f"{1.001 * curve.period[-1]:.4g}")]
-        tables.append(("[[dispersion]]", {"file": name} | kind | {"periods": stated}))
-        logger.info(f"wrote {curve.period.size} periods into {folder / name}")
-    tables += [(f"[{name}]", keys) for name, keys in sections.items() if keys]
-
-    lines = [f"# A synthetic station. Its true model is in {TRUE_MODEL}."]
-    for heading, keys in tables:
-        lines += ["", heading, *(f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in keys.items())]
-    (folder / RUN_FILE).write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return folder / RUN_FILE
-
-
-def _numbered(names: list[str]) -> list[str]:
-    return [f"{name}_{n + 1}" if (n := names[:i].count(name)) else name for i, name in enumerate(names)]
-
-
-def _sac_traces(event: Event, origin: UTCDateTime) -> Iterator[SACTrace]:
-    """The station is at latitude and longitude 0, and the source where iasp91 comes nearest the slowness."""
-    distances, times, slownesses = _travel_times(event.phase)
-    distance = np.interp(-event.slowness, -slownesses, distances)
-    onset = round(np.interp(distance, distances, times), 1)
-    arc, azimuth = np.radians([distance, event.back_azimuth])
-    headers = {
-        "knetwk": _NETWORK,
-        "kstnm": _STATION,
-        "stla": 0.0,
-        "stlo": 0.0,
-        "evla": np.degrees(np.arcsin(np.sin(arc) * np.cos(azimuth))),
-        "evlo": np.degrees(np.arctan2(np.sin(arc) * np.sin(azimuth), np.cos(arc))),
-        "evdp": _SOURCE_DEPTH,
-        "gcarc": distance,
-        "baz": event.back_azimuth,
-        "nzyear": origin.year,
-        "nzjday": origin.julday,
-        "iztype": "io",
-        "o": 0.0,
-        "a": onset,
-        "ka": event.phase,
-        "b": onset + event.start,
-        "delta": event.delta,
-        "user0": event.slowness,
-        "kuser0": "p s/km",
-    }
-    north, east = rotate_rt_ne(event.radial, event.transverse, event.back_azimuth)
-    for letter, data, cmpaz, cmpinc in (
-        ("Z", event.vertical, 0, 0),
-        ("N", north, 0, 90),
-        ("E", east, 90, 90),
-    ):
-        yield SACTrace(
-            data=data.astype(np.float32), kcmpnm=f"BH{letter}", cmpaz=cmpaz, cmpinc=cmpinc, **headers
-        )

@@ -2,37 +2,37 @@
 
 from dataclasses import replace
 from functools import cache
-from types import FunctionType
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
-from forward.compiled.jit import kernel
 from transd.likelihood.crust import MohoRule
 from transd.likelihood.dataset import Gain, Noise
 from transd.problem import prepare
 from transd.runfile import load_settings
 from transd.sampler import chain as chain_module
-from transd.sampler import tempering
 from transd.sampler.adaptation.mixture import Component, mixture_of
 from transd.sampler.chain import Schedule, rates_of
 from transd.sampler.draws import prior_draws, profiles
-from transd.sampler.moves import CLASSICAL, MOVES, propose
+from transd.sampler.moves import CLASSICAL, MOVES
+from transd.sampler.moves.delay_time import stretch_run
 from transd.sampler.prior import make_prior, vs_bounds
 from transd.sampler.tempering import MOVE_NAMES
 
 BASE = {"preset": "uniform", "max_depth": 60, "interfaces": [0, 5]}
 EARTH = {"preset": "earth", "max_depth": 90}
 GAINS = [Gain("P", (1, 1.1), False), Noise("noise", 0.5, 2), Gain("S", (1,), True, 0.9, 1.5)]
+ICE = EARTH | {"site": {"ice": [1, 4]}, "attenuation": "sampled", "radial_anisotropy": True}
 DRAWS, THIN = 2400, 250
 LIMIT = 4.5
 """Standard errors. About 2,000 are tested in all."""
 
 
-def problem_with(gains=(), **prior):
-    problem = prepare(load_settings({"prior": BASE | prior, "sampler": {"prior_only": True}}))
+def problem_with(gains=(), site=None, **prior):
+    problem = prepare(
+        load_settings({"prior": BASE | prior, "site": site or {}, "sampler": {"prior_only": True}})
+    )
     if not gains:
         return problem
     section, rule = problem.settings.prior, MohoRule(*problem.prior[0].moho_rule)
@@ -51,12 +51,22 @@ def features(draws):
         np.arange(thickness.shape[1]) < draws["n_interfaces"][:, None], thickness, 0
     ).sum(axis=1)
     deepest = profiles(draws, np.array([80.0, 500]))
-    top = np.log(
-        np.c_[thickness[:, 0] + 1e-3, draws["vs"][:, 0], draws["vp"][:, 0] / draws["vs"][:, 0] - 1.2]
-    )
+    first = int("water_depth" in draws.dtype.names)
+    top_vp, top_vs = draws["vp"][:, first], draws["vs"][:, first]
+    top = np.log(np.c_[thickness[:, first] + 1e-3, top_vs, top_vp / top_vs - 1.2])
     squares = np.c_[columns, deepest] - np.r_[2, 15, 15, 30, [3.6] * 3, [1.75] * 2, 4.5, 5.2]
     gains = np.arctan(np.log(draws["noise"]) / 0.03)
-    return np.c_[columns, deepest, squares**2, top, top**2, steps, gains, gains**2].round(9)
+    return np.c_[columns, deepest, squares**2, top, top**2, steps, gains, gains**2, *physics(draws)].round(9)
+
+
+def physics(draws):
+    for name, middle in {"water_depth": 3.5, "ice_thickness": 2.5, "sediment_q": 50}.items():
+        if name in draws.dtype.names:
+            yield np.c_[draws[name], (draws[name] - middle) ** 2, draws["thickness"][:, 1], draws["vs"][:, 1]]
+            yield np.c_[draws["vs"][:, 0] - 1.91, draws["vp"][:, 0] - (1.5 if "water" in name else 3.85)] ** 2
+    if "xi" in draws.dtype.names:
+        xi = np.log(profiles(draws, np.array([4.01, 20, 85]), "xi"))
+        yield np.c_[xi, xi**2, xi == 0, np.sum(np.nan_to_num(np.diff(draws["xi"][:, :5])) != 0, axis=1)]
 
 
 @cache
@@ -104,7 +114,12 @@ def test_direct_draws_follow_the_stated_prior():
         for move in MOVES
         if move.applies(problem_with(**prior).prior[0])
     ]
-    + [pytest.param(move, EARTH | {"gains": GAINS}, id=move) for move in MOVE_NAMES if "gain" in move],
+    + [pytest.param(move, EARTH | {"gains": GAINS}, id=move) for move in MOVE_NAMES if "gain" in move]
+    + [
+        pytest.param(m.name, ICE, id=m.name)
+        for m in MOVES
+        if m.propose.__module__.endswith(("site", "anisotropy"))
+    ],
 )
 def test_each_move_added_to_the_minimal_set(move, prior, monkeypatch):
     problem = problem_with(**prior)
@@ -148,6 +163,9 @@ def test_jumps_through_an_arbitrary_mixture(option):
         EARTH | {"vpvs_per_layer": True, "min_thickness": 2},
         EARTH | {"mantle_vpvs": [1.7, 2.0], "half_space_vs": 4.7},
         EARTH | {"interfaces": None, "max_depth": 150},
+        ICE,
+        EARTH | {"site": {"water_depth": [3, 4]}},
+        {"site": {"ice": 2}, "radial_anisotropy": True, "half_space_vs": 4.7},
     ],
     ids=str,
 )
@@ -165,19 +183,13 @@ def test_all_moves_about_a_reference_model(tmp_path):
     assert 2.8 <= shallow.min() < 2.9 and 4.1 < shallow.max() <= 4.2
 
 
+def forgetful(earth, prior, tuning, rng):
+    stretch_run(earth, prior, tuning, rng)
+    return 0.0
+
+
 def test_a_move_without_its_jacobian_fails(monkeypatch):
-    def recompiled(compiled, **replaced):
-        function = compiled.py_func
-        return FunctionType(function.__code__, function.__globals__ | replaced, function.__name__)
-
-    broken = MOVE_NAMES.index("stretch_run")
-
-    @kernel
-    def forgetful(index, earth, prior, tuning, rng):
-        log_ratio = propose(index, earth, prior, tuning, rng)
-        return 0.0 if index == broken else log_ratio
-
-    iterate = recompiled(tempering.iterate, _step=kernel(recompiled(tempering._step, propose=forgetful)))
-    monkeypatch.setattr(chain_module, "iterate", numba.njit(_nrt=False)(iterate))
+    broken = [m._replace(propose=forgetful, weight=15) if m.name == "stretch_run" else m for m in MOVES]
+    monkeypatch.setattr(chain_module, "MOVES", broken)
     problem = problem_with(vpvs_per_layer=True)
-    assert discrepancy(problem, chain_led_by("stretch_run", problem, monkeypatch)) > 2 * LIMIT
+    assert discrepancy(problem, chain_of(problem, [*CLASSICAL, "forgetful"])) > 2 * LIMIT

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import ndimage, optimize
 
 from forward import Model
+from forward.model import solid_part
 from transd import inputs
 from transd.classical import results
 from transd.classical.inversion.targets import SAMPLES_PER_WIDTH, Target, targets
@@ -185,11 +186,11 @@ def _starting_model(
     """The reference model, the default depth of the half-space, and any warning about them."""
     options = settings.linear
     if options.model and options.max_depth:
-        return inputs.read_model(options.model), options.max_depth, []
+        return solid_part(inputs.read_model(options.model)), options.max_depth, []
     guide = hk_stack(traces, settings.hk)
     thickness, vp, _ = guide.best
     if options.model:
-        return inputs.read_model(options.model), 1.5 * thickness, []
+        return solid_part(inputs.read_model(options.model)), 1.5 * thickness, []
     speeds = vp * np.array([1, MANTLE_STEP])
     inherited = (
         [] if guide.estimate.attrs["reliable"] else [reliability.UNRELIABLE_GUIDE.format("starting model")]

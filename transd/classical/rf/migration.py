@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward import Model
+from forward.model import solid_part
 from transd import inputs
 from transd.classical.delays import ARRIVALS, delays, vertical_slowness
 from transd.classical.rf.gather import Gather
@@ -29,7 +30,7 @@ class DepthTrace(NamedTuple):
 
 def reference_model(settings: "Settings") -> Model:
     """The model of `[rf]`, or iasp91."""
-    return inputs.read_model(settings.rf.model) if settings.rf.model else _iasp91()
+    return solid_part(inputs.read_model(settings.rf.model)) if settings.rf.model else _iasp91()
 
 
 @cache

@@ -1,6 +1,7 @@
 """A run file's receiver functions: made from its seismograms or read, then checked for quality."""
 
 import logging
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,8 +48,10 @@ def receiver_functions(settings: "Settings", phase: Phase = "P") -> Selection[Re
                 left_out.append(LeftOut(trace.name, fault))
             else:
                 used.append(trace)
+    if used and any(settings.site.greatest):
+        logger.warning("the classical methods know neither water nor ice, whose echoes may pass for a Moho")
     found = parts[0].station if parts else Station()
-    station = Station(settings.station or found.name, found.latitude, found.longitude)
+    station = replace(found, name=settings.station or found.name)
     return Selection(used, left_out, station, [file for part in parts for file in part.files])
 
 

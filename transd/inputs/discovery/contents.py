@@ -16,6 +16,7 @@ import numpy as np
 from transd.errors import InputError
 from transd.inputs.files import MAX_FILES, Unusable, check_size, find_files, format_of
 from transd.inputs.formats import read_traces
+from transd.inputs.tables.curves import ELLIPTICITY
 from transd.inputs.tables.table import Table, parse_table
 from transd.inputs.waveforms.archive import stretch_of
 from transd.inputs.waveforms.channel import Channel, to_channel
@@ -58,7 +59,7 @@ class Contents:
     events: list[Path] = field(default_factory=list)
     stations: list[Path] = field(default_factory=list)
     tables: list[Path] = field(default_factory=list)
-    """Text that may be dispersion."""
+    """Text that may be dispersion or ellipticity."""
     refused: list[str] = field(default_factory=list)
 
 
@@ -143,6 +144,8 @@ def _is_time_series(table: Table) -> bool:
     """Periods and velocities are positive, and a waveform or its time axis is not."""
     first = table.values[:, 0]
     is_even = len(first) >= 50 and np.ptp(np.diff(first)) < abs(first[1] - first[0])
+    if re.search(ELLIPTICITY, " ".join(table.preamble[-1:])) and first.min() > 0:
+        return False
     return bool(is_even and (table.values[:, :3] <= 0).any(axis=1).mean() > 0.02)
 
 

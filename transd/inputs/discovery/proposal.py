@@ -9,13 +9,19 @@ from typing import Any
 from transd.errors import InputError
 from transd.inputs.discovery.contents import Batch, Contents, list_contents, patterns_for
 from transd.inputs.files import format_of
-from transd.inputs.tables.curves import read_curves
+from transd.inputs.tables.curves import IsEllipticity, read_curves
+from transd.inputs.tables.ellipticity import read_ellipticity
 from transd.inputs.waveforms.events import read_events
 from transd.inputs.waveforms.loading import MissingKey
 from transd.inputs.waveforms.receiver_functions import read_receiver_functions
 from transd.records import Selection
 from transd.settings.messages import validated
-from transd.settings.sources import DispersionSource, ReceiverFunctionSource, WaveformSource
+from transd.settings.sources import (
+    DispersionSource,
+    EllipticitySource,
+    ReceiverFunctionSource,
+    WaveformSource,
+)
 
 Ask = Callable[[str, str], Mapping[str, Any] | None]
 """Given a key and the reason why it is needed, the keys to add, or None where there is no answer."""
@@ -57,13 +63,19 @@ def propose(folder: Path, stated: Mapping[str, Any], ask: Ask) -> Proposal:
     for phase in "PS":
         _choose_form([section for section in proposal.sections if section.keys["phase"] == phase])
     for path in contents.tables:
-        keys = {"file": path} | _kind_in_name(path)
         try:
-            selection = read_curves(validated(DispersionSource, keys, "init"))
-            proposal.sections.append(Proposed("dispersion", keys, selection))
+            proposal.sections.append(_curve_in(path))
         except InputError as error:
             proposal.refused.append(str(error))
     return proposal
+
+
+def _curve_in(path: Path) -> Proposed:
+    keys = {"file": path} | _kind_in_name(path)
+    try:
+        return Proposed("dispersion", keys, read_curves(validated(DispersionSource, keys, "init")))
+    except IsEllipticity:
+        return Proposed("ellipticity", {"file": path}, read_ellipticity(EllipticitySource(file=path)))
 
 
 def _read(kind: str, keys: dict[str, Any]) -> Selection:

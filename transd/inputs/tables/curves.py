@@ -20,10 +20,10 @@ log = logging.getLogger(__name__)
 MAX_MEASUREMENTS = 10_000
 SPEED_RANGE = (0.01, 15.0)
 
-_FREQUENCY = r"freq|fréq|hz\b|^f(?![a-z])"
-_PERIOD = r"p[eé]r[ií]od|^per(?![a-z])|^t(?![a-z])"
+FREQUENCY = r"freq|fréq|hz\b|^f(?![a-z])"
+PERIOD = r"p[eé]r[ií]od|^per(?![a-z])|^t(?![a-z])"
 _SPEED = r"vel|speed|m[/_ ]s|phase|group|rayl|love|^[cuv](r|l|ph|gr?)?(?![a-z])"
-_ERROR = r"err|sigma|σ|std|stdev|dev\b|unc|(?<![a-z])s[de](?![a-z])|±|\+/?-|^d_?[cuv](?![a-z])"
+ERROR = r"err|sigma|σ|std|stdev|dev\b|unc|(?<![a-z])s[de](?![a-z])|±|\+/?-|^d_?[cuv](?![a-z])"
 _METRES = r"(?<![a-z])(m ?(/|_|per) ?s|m[ .·]?s\^?[-−]1|mps|met(er|re)s? per s)"
 ELLIPTICITY = r"ellip|(?<![a-z])(h ?/ ?[vz]|[vz] ?/ ?h|hvsr|hv|zh)(?![a-z])|\.ell$"
 _NOT_A_KIND = r"phase[ -](match|weight|shift)\w*|(research|working) group"
@@ -31,6 +31,10 @@ _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", 
 _SURF96 = re.compile(r"^[ \t\"]*SURF96\b", re.IGNORECASE | re.MULTILINE)
 _WAVES: dict[str, Wave] = {"R": "rayleigh", "L": "love"}
 _VELOCITIES: dict[str, Velocity] = {"C": "phase", "U": "group"}
+
+
+class IsEllipticity(InputError):
+    """A file that was given as a dispersion curve."""
 
 
 class _Kind(NamedTuple):
@@ -46,14 +50,30 @@ def read_curves(source: DispersionSource) -> Selection[Curve]:
     """One curve for each kind of wave, velocity and mode in the source."""
     if source.table is not None:
         return _from_columns(array_table(source.table, "dispersion table"), source)
-    if source.file is None:
-        raise InputError("[[dispersion]] needs `file`, or from Python `table`")
-    if not source.file.exists():
-        raise InputError(f"[[dispersion]], `file`: there is no {source.file}; {nearby(source.file)}")
-    text = read_text(source.file)
+    text = read_text(path := existing(source.file, "dispersion"))
     if _SURF96.search(text):
-        return _from_surf96(text, source.file, source)
-    return _from_columns(parse_table(text, str(source.file)), source)
+        return _from_surf96(text, path, source)
+    return _from_columns(parse_table(text, str(path)), source)
+
+
+def existing(file: Path | None, section: str) -> Path:
+    if file is None:
+        raise InputError(f"[[{section}]] needs `file`, or from Python `table`")
+    if not file.exists():
+        raise InputError(f"[[{section}]], `file`: there is no {file}; {nearby(file)}")
+    return file
+
+
+def check_rows(table: Table, period: np.ndarray, present: np.ndarray, error: np.ndarray | None) -> None:
+    """`present` marks those that have a value."""
+    if present.sum() > MAX_MEASUREMENTS:
+        raise InputError(f"{table.name}: a curve may have {MAX_MEASUREMENTS:,} rows at most; average them")
+    table.refuse(~((period >= 1e-4) & (period <= 1e4)), "the period must be from 0.0001 to 10,000 s")
+    if error is not None:
+        table.refuse(present & np.isnan(error), "the error is missing; give one in every row or in none")
+        table.refuse(
+            present & (error <= 0), "the error must be positive; with no errors, leave out the column"
+        )
 
 
 def _from_surf96(text: str, path: Path, source: DispersionSource) -> Selection[Curve]:
@@ -109,12 +129,11 @@ def _from_columns(table: Table, source: DispersionSource) -> Selection[Curve]:
     if error is not None:
         percent = re.search("%|percent", error.label)
         errors = error.values * (speeds / 100 if percent else _to_km(error.label) or to_km)
-    periods = _periods(period, preamble)
+    periods = periods_of(period, preamble)
     if not re.search("vel|speed", f"{speed.label} {preamble}") and _is_like_ellipticity(periods, speeds):
         raise InputError(
             f"{table.name}: values under 1.5 at periods over 15 s look like ellipticity, and not like a "
-            "dispersion "
-            'curve. If they are velocities, add the header line "period velocity"'
+            'dispersion curve. Name it in [[ellipticity]], or add the header line "period velocity"'
         )
     curve = _curve(name, table, kind, periods, speeds, errors)
     if source.file and not re.search("period|freq", preamble) and not period.label:
@@ -129,8 +148,8 @@ def _find_columns(table: Table, source: DispersionSource) -> dict[str, Column]:
     others = ["love" if wave == "rayleigh" else "rayl"]
     others += ["group|^u(?![a-z])" if velocity == "phase" else "phase|^c(?![a-z])"]
     for exclude in (f"^(?!.*({'|'.join(others)})).*", ""):
-        roles = {"period": f"{_PERIOD}|{_FREQUENCY}", "velocity": f"{exclude}({_SPEED})"}
-        columns = table.columns(roles | {"error": f"{exclude}({_ERROR})"}, required=2)
+        roles = {"period": f"{PERIOD}|{FREQUENCY}", "velocity": f"{exclude}({_SPEED})"}
+        columns = table.columns(roles | {"error": f"{exclude}({ERROR})"}, required=2)
         if columns["period"].label:
             break
     spare = (~np.isnan(table.values)).any(axis=0).sum() - len(columns)
@@ -199,7 +218,10 @@ def _refuse_ellipticity(table: Table, label: str, path: Path | None) -> None:
     title = f"{' '.join(table.preamble)} {path.name.lower() if path else ''}"
     is_velocity = re.search(r"vel|speed|m ?/ ?s", f"{label} {' '.join(table.preamble)}")
     if re.search(ELLIPTICITY, label) or (re.search(ELLIPTICITY, title) and not is_velocity):
-        raise InputError(f"{table.name}: this is Rayleigh-wave ellipticity, and not a dispersion curve")
+        raise IsEllipticity(
+            f"{table.name}: this is Rayleigh-wave ellipticity, and not a dispersion curve; "
+            "name it in [[ellipticity]]"
+        )
 
 
 def _is_like_ellipticity(periods: np.ndarray, values: np.ndarray) -> bool:
@@ -220,9 +242,9 @@ def _to_km(text: str) -> float | None:
     return 1e-3 if re.search(_METRES, text) else None
 
 
-def _periods(column: Column, preamble: str) -> np.ndarray:
+def periods_of(column: Column, preamble: str) -> np.ndarray:
     if column.label:
-        is_frequency = re.search(_FREQUENCY, column.label)
+        is_frequency = re.search(FREQUENCY, column.label)
     else:
         is_frequency = None if "period" in preamble else re.search("freq", preamble)
     milli = 1e-3 if re.search(r"(?<![a-z])(mhz|ms|msec)(?![a-z])", column.label) else 1.0
@@ -255,10 +277,8 @@ def _curve(
 ) -> Curve:
     """Check the rows that have a velocity, and sort them by period."""
     present = ~np.isnan(speed)
-    if present.sum() > MAX_MEASUREMENTS:
-        raise InputError(f"{table.name}: a curve may have {MAX_MEASUREMENTS:,} rows at most; average them")
+    check_rows(table, period, present, error)
     low, high = SPEED_RANGE
-    table.refuse(~((period >= 1e-4) & (period <= 1e4)), "the period must be from 0.0001 to 10,000 s")
     table.refuse(
         speed < low,
         f"the velocity must be at least {low} km/s; delete rows that have none, and thousands separators",
@@ -268,16 +288,11 @@ def _curve(
         f"the velocity is above {high:g} km/s. If it is in m/s, say so in a header line, such as "
         '"period(s) velocity(m/s)"; without a header the order is period, velocity, error',
     )
-    if error is not None:
-        table.refuse(present & np.isnan(error), "the error is missing; give one in every row or in none")
-        table.refuse(
-            present & (error <= 0), "the error must be positive; with no errors, leave out the column"
+    if error is not None and np.median(error[present] / speed[present]) > 0.5:
+        raise InputError(
+            f"{table.name}: the errors are about as large as the velocities. If that column is in "
+            "another unit or holds something else, name the columns in a header line"
         )
-        if np.median(error[present] / speed[present]) > 0.5:
-            raise InputError(
-                f"{table.name}: the errors are about as large as the velocities. If that column is in "
-                "another unit or holds something else, name the columns in a header line"
-            )
     order = np.lexsort((speed if error is None else error, speed, period))
     order = order[present[order]]
     return Curve(

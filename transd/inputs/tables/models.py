@@ -8,6 +8,7 @@ import numpy as np
 
 from forward.model import Model
 from transd.errors import InputError
+from transd.inputs.tables.model96 import further_columns, is_model96, layer_table
 from transd.inputs.tables.table import Column, Table, parse_table
 from transd.settings.encoding import read_text
 
@@ -21,34 +22,24 @@ _ROLES = {
 }
 _DEEPEST = ((0.5, 1.0, 2.0, 3.0, 4.0, 5.0), (8, 12, 30, 150, 800, 6371))
 """Vs, and a depth in km far beyond any at which the Earth has it."""
-_MODEL96_HEADER = """\
-MODEL.01
-{title}
-ISOTROPIC
-KGS
-FLAT EARTH
-1-D
-CONSTANT VELOCITY
-LINE08
-LINE09
-LINE10
-LINE11
-       H(KM)    VP(KM/S)    VS(KM/S)  RHO(GM/CC)   QP   QS ETAP ETAS FREFP FREFS
-"""
+_OPTIONAL = {"qp": r"^q_?(p|a|alpha)\b", "qs": r"^q_?(s|b|beta|mu)\b", "xi": r"^(xi|ξ)\b"}
+_OPTIONAL |= {"phi": r"^(phi|φ)\b", "eta": r"^(eta|η)\b"}
 
 
 def read_model(path: str | PathLike[str]) -> Model:
     """Read model96, or columns of thickness (km), Vp, Vs (km/s) and density (g/cm³) from the top down.
 
-    The last row is the half-space, whatever its thickness. Attenuation is not read.
+    The last row is the half-space, whatever its thickness, and a top row with a Vs of 0 is water. Columns
+    that are headed qp, qs, xi, phi or eta are read too.
     """
     text = read_text(Path(path))
-    if re.match(r"\s*MODEL(\.\d+)?[ \t]*\n", text, re.IGNORECASE) and re.search(r"(?im)^\s*kgs\s*$", text):
-        text = _model96_layers(text, str(path))
-    table = parse_table(text, str(path))
+    in_model96 = is_model96(text)
+    table, is_transverse = (
+        layer_table(text, str(path)) if in_model96 else (parse_table(text, str(path)), False)
+    )
     if len(table.values) > MAX_LAYERS:
         raise InputError(f"{path}: a model may have {MAX_LAYERS:,} layers at most")
-    columns = table.columns(_ROLES, required=4)
+    columns = table.columns(_ROLES | _OPTIONAL, required=4)
     layers = np.array([_in_project_units(columns[role]) for role in _ROLES])
     layers[0] = _thickness(layers[0], columns["thickness"].label, str(path))
     table.refuse(np.isnan(layers).any(axis=0), "a layer needs thickness, vp, vs and density")
@@ -59,34 +50,16 @@ def read_model(path: str | PathLike[str]) -> Model:
     if not re.search(r"(?<![a-z/])k?m(?![a-z/])", columns["thickness"].label):
         layers[0] /= _units_per_km(layers, table)
     try:
-        return Model(*layers)
+        further = further_columns(table, is_transverse) if in_model96 else _headed(columns)
+        return Model(**dict(zip(_ROLES, layers, strict=True)) | further)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def write_model96(model: Model, path: str | PathLike[str], *, title: str = "Written by transd") -> None:
-    """Write a flat, elastic model in the format of Computer Programs in Seismology."""
-    layers = zip(model.thickness, model.vp, model.vs, model.density, strict=True)
-    rows = (
-        "".join(f"{value:12.6f}" for value in layer) + "  0.0  0.0  0.0  0.0   1.0   1.0\n"
-        for layer in layers
-    )
-    header = _MODEL96_HEADER.format(title=" ".join(title.split()) or "-")
-    Path(path).write_text(header + "".join(rows), encoding="utf-8")
-
-
-def _model96_layers(text: str, name: str) -> str:
-    """The text with the header blanked, so that no number in it is taken for a layer."""
-    lines = text.split("\n")
-    units = next(number for number, line in enumerate(lines) if line.strip().upper() == "KGS")
-    if not lines[units - 1].strip().upper().startswith("ISO") and re.search(
-        "(?i)anisotropic|transverse", lines[units - 1]
-    ):
-        raise InputError(f"{name}: only isotropic model96 files can be read")
-    if re.search(r"(?im)^\s*variable velocity", text):
-        raise InputError(f"{name}: only model96 files of constant-velocity layers can be read")
-    end = next((n for n in range(units, len(lines)) if re.match(r"(?i)\s*H\b.*VP", lines[n])), units + 8) + 1
-    return "\n" * end + "\n".join(lines[end:])
+def _headed(columns: dict[str, Column]) -> dict[str, np.ndarray]:
+    """Without a heading, a further column may be anything. A Q that is 0 or blank stands for none."""
+    found = {name: columns[name].values for name in _OPTIONAL if name in columns and columns[name].label}
+    return {name: np.where(v > 0, v, np.inf) if name[0] == "q" else v for name, v in found.items()}
 
 
 def _thickness(first: np.ndarray, label: str, name: str) -> np.ndarray:
@@ -112,7 +85,7 @@ def _units_per_km(layers: np.ndarray, table: Table) -> float:
     )
     if stated:
         return 1.0 if stated[2] else 1000.0
-    bottom, vs = np.cumsum(layers[0]), layers[2]
+    bottom, vs = np.cumsum(layers[0] * (layers[2] > 0)), layers[2]
     table.refuse(
         (vs > 0) & (bottom > np.interp(vs, *_DEEPEST)),
         'no rock so slow lies so deep, which suggests metres. Add a header such as "thickness(m) vp vs '

@@ -32,6 +32,8 @@ class Ray(NamedTuple):
     back_azimuth: float = nan
     slowness: float = nan
     onset: float = nan
+    elevation: float = nan
+    """Of the station, in metres."""
 
     def filled_from(self, other: "Ray") -> "Ray":
         return Ray(*(theirs if isnan(ours) else ours for ours, theirs in zip(self, other, strict=True)))
@@ -44,6 +46,7 @@ _HEADERS = {
     "depth": ("evdp", "event_depth"),
     "station_latitude": ("stla", "station_latitude"),
     "station_longitude": ("stlo", "station_longitude"),
+    "elevation": ("stel", "station_elevation"),
     "distance": ("gcarc", "distance"),
     "back_azimuth": ("baz", "back_azimuth"),
 }

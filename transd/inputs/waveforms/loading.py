@@ -180,7 +180,8 @@ def station_of(channels: list[Channel]) -> Station:
     )
     rays = (channel.ray for channel in channels if not isnan(channel.ray.station_latitude))
     place = next(((ray.station_latitude, ray.station_longitude) for ray in rays), (nan, nan))
-    return Station(name, *place)
+    elevation = next((c.ray.elevation for c in channels if not isnan(c.ray.elevation)), nan)
+    return Station(name, *place, elevation / 1000)
 
 
 def nothing_usable(source: RecordSource, what: str, left_out: list[LeftOut]) -> InputError:

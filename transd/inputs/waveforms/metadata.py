@@ -50,7 +50,8 @@ class Inventory:
         epoch = min(self._epochs[code] + self._epochs[code.rsplit(".", 2)[0]], key=wait, default=None)
         if epoch is None:
             return Ray()
-        return Ray(station_latitude=_value(epoch.latitude), station_longitude=_value(epoch.longitude))
+        latitude, longitude, elevation = map(_value, (epoch.latitude, epoch.longitude, epoch.elevation))
+        return Ray(station_latitude=latitude, station_longitude=longitude, elevation=elevation)
 
     def describe(self, channels: list[Channel]) -> list[Channel]:
         """The channels with the position, orientation and response of their epoch, which win over headers."""

@@ -25,6 +25,7 @@ def about_bounds(result: xr.DataTree) -> Iterator[str]:
                 f"The number of interfaces presses on its upper bound: {share:.0%} of the draws have {most}. "
                 "Raise it in prior.interfaces."
             )
+    yield from _site_bounds(result)
     for name in noise_of(result):
         low, high = result["constant_data"].attrs[name]
         if presses(np.log(high / pooled(result["posterior"].dataset[name])) / np.log(high / low)):
@@ -32,6 +33,16 @@ def about_bounds(result: xr.DataTree) -> Iterator[str]:
                 f"{label_of(result, name)} presses on its upper bound, {high:.3g}: no model of the prior "
                 "fits these data. Look at their fit, and at `transd check`."
             )
+
+
+def _site_bounds(result: xr.DataTree) -> Iterator[str]:
+    for name, key in (("water_depth", "water_depth"), ("ice_thickness", "ice")):
+        bounds = result["constant_data"].attrs.get(name, (0, 0))
+        for side, bound in zip(("lower", "upper"), bounds, strict=True):
+            if np.ptp(bounds) and presses(
+                abs(pooled(result["posterior"].dataset[name]) - bound) / np.ptp(bounds)
+            ):
+                yield f"{label_of(result, name)} presses on its {side} bound, {bound:g} km. Widen site.{key}."
 
 
 def presses(distance: np.ndarray) -> np.ndarray:
@@ -54,6 +65,13 @@ def unresolved_depths(result: xr.DataTree) -> list[tuple[float, float]]:
     )
     alike = median_filter(posterior / np.maximum(prior, 1e-30), 1 + prior.size // 30) > _LIKE_THE_PRIOR
     return _ranges(alike, result["posterior"].dataset["depth"].values)
+
+
+def anisotropic_depths(result: xr.DataTree) -> list[tuple[float, float]] | None:
+    if "probability" not in result.children:
+        return None
+    probability = result["probability"].dataset["xi"]
+    return _ranges(probability.values > 0.5, probability["depth"].values)
 
 
 def _ranges(chosen: np.ndarray, depth: np.ndarray) -> list[tuple[float, float]]:
@@ -79,9 +97,10 @@ def _vs_bounds(result: xr.DataTree, prior: Prior) -> Iterator[str]:
         np.interp(middle, depth, result["constant_data"].dataset[f"vs_{end}"].values[:-1])
         for end in ("min", "max")
     )
+    ice = max(result["constant_data"].attrs.get("ice_thickness", [0]))
     key = "reference_spread" if prior.reference else "vs_by_depth" if prior.vs_by_depth else "vs"
     for side, distance in (("lower", vs - low), ("upper", high - vs)):
-        share = distance / (high - low)
+        share = np.where(depth < ice, 0.5, distance / (high - low))
         # Soft bounds thin the draws out by design, so only those right at them count.
         soft = prior.is_earth_like
         if places := _ranges(np.mean(share < 0.02, axis=0) > 0.15 if soft else presses(share), depth):
@@ -103,9 +122,9 @@ def _vpvs_bounds(result: xr.DataTree, prior: Prior) -> Iterator[str]:
     ratios = {"vpvs": pooled(result["posterior"].dataset["crust_vpvs"])}
     if prior.mantle_vpvs or prior.vpvs_per_layer:
         some = slice(None, None, 1 + result["layers"].sizes["draw"] // 1000)
-        layers = pooled(result["layers"].dataset["vp"][:, some]) / pooled(
-            result["layers"].dataset["vs"][:, some]
-        )
+        top = len({"water_depth", "ice_thickness"} & result["posterior"].data_vars.keys())
+        vp, vs = (pooled(result["layers"].dataset[name][:, some, top:]) for name in ("vp", "vs"))
+        layers = vp / vs
         sampled = pooled(result["posterior"].dataset["n_interfaces"][:, some]) + 1
         ratios["mantle_vpvs"] = layers[np.arange(len(layers)), sampled - 1]
         if prior.vpvs_per_layer:

@@ -34,6 +34,7 @@ class LaplaceFitter:
         self._units = np.array([prior[0].max_depth / prior[0].bound_vs[[LOW, HIGH], 0].mean(), 1, 1])
         self._earth = np.zeros(1, EARTH)
         self._earth["shared_vpvs"] = prior[0].vpvs[:, LOW]
+        self._earth["site"] = prior[0].site[LOW]
 
     def locate(self, earth: np.ndarray) -> tuple[int, np.ndarray]:
         """The number of interfaces and the coordinates of an array of one EARTH record."""
@@ -117,8 +118,9 @@ def _probe(
         from_coordinates(points[row], earth.n, prior[0], earth)
         heights[row] = log_prior(earth, prior[0])
         if heights[row] > -np.inf:
-            layers = build_layers(earth, prior[0], posterior.table)
-            heights[row] += log_jacobian(points[row], earth.n) + fit_all(terms, layers, earth.noise, fits)
+            size = build_layers(earth, prior[0], posterior.table)
+            log_likelihood = fit_all(terms, posterior.table, size, earth.noise, fits)
+            heights[row] += log_jacobian(points[row], earth.n) + log_likelihood
         column = 0
         for t in range(fits.size):
             for k in range(terms[t].count):

@@ -20,9 +20,10 @@ class Adaptation:
 
     def __init__(self, posterior: Posterior, warmup: int) -> None:
         self._prior = posterior.prior
-        # The Earth's prior has too many weak interfaces for a Gaussian likeness.
-        fits_mixture = posterior.terms.size and not posterior.prior[0].earth_like
-        self._fitter = LaplaceFitter(posterior) if fits_mixture else None
+        # The Earth's prior has too many weak interfaces for a Gaussian likeness, and a jump knows no ξ.
+        prior = posterior.prior[0]
+        suits = not (prior.earth_like or prior.site_parameters or prior.radial_anisotropy)
+        self._fitter = LaplaceFitter(posterior) if posterior.terms.size and suits else None
         annealed = int(_UNTIL_ADAPTING * warmup)
         self.update_iterations = range(
             warmup, annealed, -max(_LEAST_SPACING, (warmup - annealed) // _MOST_UPDATES)

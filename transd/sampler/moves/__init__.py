@@ -6,13 +6,19 @@ prior and the likelihood are not its concern.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from forward.compiled.lanes import Record
-from transd.jit import switch
-from transd.sampler.earth import CRUST, MANTLE
-from transd.sampler.moves import births, delay_time, gain, perturbations, rock
+from transd.jit import SAMPLER_CACHE, compiled_address
+from transd.sampler.adaptation.birth_proposal import uniform_births
+from transd.sampler.earth import COVER, CRUST, EARTH, MANTLE
+from transd.sampler.moves import anisotropy, births, delay_time, gain, perturbations, rock, site
+from transd.sampler.moves.variates import Tuning
 from transd.sampler.prior import HIGH, LOW
+from transd.sampler.prior.record import PRIOR
 
 
 def _always(prior: Record) -> bool:
@@ -57,6 +63,29 @@ def _has_gains(prior: Record) -> bool:
     return prior.gains > 0
 
 
+def _site_varies(prior: Record) -> bool:
+    return prior.site_parameters > 0
+
+
+def _cover_varies(prior: Record) -> bool:
+    return prior.site[HIGH, COVER] > prior.site[LOW, COVER]
+
+
+def _ice_varies(prior: Record) -> bool:
+    return prior.ice and _cover_varies(prior)
+
+
+def _has_xi(prior: Record) -> bool:
+    return prior.radial_anisotropy
+
+
+@cache
+def _address(propose: Callable[..., float]) -> int:
+    earth, prior = (np.zeros(1, dtype)[0] for dtype in (EARTH, PRIOR))
+    examples = earth, prior, Tuning(0.0, uniform_births()[0]), np.random.default_rng(0)
+    return compiled_address(getattr(propose, "py_func", propose), examples, SAMPLER_CACHE)
+
+
 class Move(NamedTuple):
     propose: Callable[..., float]
     weight: float
@@ -67,6 +96,11 @@ class Move(NamedTuple):
     @property
     def name(self) -> str:
         return self.propose.__name__
+
+    @property
+    def address(self) -> int:
+        """Asking for it compiles the move."""
+        return _address(self.propose)
 
     @property
     def changes_gain(self) -> bool:
@@ -98,6 +132,12 @@ MOVES = (
     Move(gain.change_gain, 0.15, _has_gains),
     Move(gain.trade_gain, 0.4, _has_gains),
     Move(gain.redraw_gain, 0.15, _has_gains, adapts=False),
+    Move(site.change_site, 1.0, _site_varies),
+    Move(site.stretch_cover, 0.3, _cover_varies),
+    Move(site.shift_bed, 0.6, _ice_varies),
+    Move(anisotropy.xi_birth_or_death, 1.0, _has_xi, adapts=False),
+    Move(anisotropy.change_xi, 0.6, _has_xi),
+    Move(anisotropy.shift_xi, 0.4, _has_xi, adapts=False),
 )
 CLASSICAL = (
     "change_vs",
@@ -108,7 +148,8 @@ CLASSICAL = (
     "change_trend",
     "change_deep_mantle",
     "change_gain",
+    "change_site",
+    "xi_birth_or_death",
+    "change_xi",
 )
 """The moves of the usual transdimensional sampler. They are enough to reach every model."""
-
-propose = switch([move.propose for move in MOVES])

@@ -14,6 +14,7 @@ from transd.sampler.adaptation.birth_proposal import draw_birth, log_birth_densi
 from transd.sampler.earth import CRUST, insert_interface, layer_at, remove_interface, thickness
 from transd.sampler.moves.variates import Tuning, cauchy, log_cauchy, pick
 from transd.sampler.prior import HIGH, LOW
+from transd.sampler.prior.anisotropy import draw_xi
 from transd.sampler.prior.rocks import LEAST_VPVS, rock_at
 
 UPPER_KEEPS, LOWER_KEEPS, MEAN_KEPT = range(3)
@@ -21,6 +22,7 @@ _ROCK_STEP = 0.9
 """Of the spread of the difference between two layers under the prior."""
 _THIN = 0.02
 """Mean thickness of a new thin layer, as a fraction of the greatest depth."""
+_draw_xi = kernel(draw_xi)
 
 
 @inlined
@@ -36,10 +38,12 @@ def _divide(earth: Record, prior: Record, depth: float, contrast: float, rule: i
     """Returns what the new Vp/Vs adds to the log proposal ratio.
 
     Under a uniform prior, the part with the smaller share draws it from the prior. For rocks, the deviation
-    from the usual Vp/Vs is divided as Vs is.
+    from the usual Vp/Vs is divided as Vs is. The lower part draws its ξ from the prior.
     """
     upper = layer_at(earth, depth)
     insert_interface(earth, upper, depth)
+    if prior.radial_anisotropy:
+        earth.log_xi[upper + 1] = _draw_xi(rng)
     share, vs = _upper_share(earth, upper, rule), earth.vs[upper]
     earth.vs[upper] -= (1 - share) * contrast
     earth.vs[upper + 1] += share * contrast

@@ -1,12 +1,13 @@
-"""What is believed before the data are seen? The density, draws from it, and the elastic model it implies.
+"""What is believed before the data are seen? The density, draws from it, and the layered model it implies.
 
 The number of interfaces is uniform. Their depths, the Vs of the layers and their Vp/Vs each have a module,
-with a uniform form and one that describes the Earth. Noise parameters are log-uniform, and gains near 1.
+with a uniform form and one that describes the Earth. So have water and ice, Q and ξ. Noise parameters are
+log-uniform, and gains near 1.
 """
 
 from transd.sampler.prior.joint import draw_from_prior, log_prior
 from transd.sampler.prior.layers import build_layers, model_of_earth
-from transd.sampler.prior.record import HIGH, LOW, bounds_at, make_prior, vs_bounds
+from transd.sampler.prior.record import HIGH, LOW, bounds_at, make_prior, physics_under, vs_bounds
 
 __all__ = [
     "HIGH",
@@ -17,5 +18,6 @@ __all__ = [
     "log_prior",
     "make_prior",
     "model_of_earth",
+    "physics_under",
     "vs_bounds",
 ]

@@ -9,6 +9,7 @@ from scipy.special import softmax
 from forward.compiled.jit import kernel
 from forward.compiled.lanes import Record
 from transd.sampler.earth import CRUST, EARTH, MANTLE, thickness
+from transd.sampler.prior.anisotropy import draw_own_xi, draw_xi
 from transd.sampler.prior.depths import depths_at, log_depths
 from transd.sampler.prior.gains import draw_gain, log_gains
 from transd.sampler.prior.record import HIGH, LOW
@@ -26,6 +27,9 @@ def log_prior(earth: Record, prior: Record) -> float:
     """
     for part in (CRUST, MANTLE):
         if not prior.vpvs[part, LOW] <= earth.shared_vpvs[part] <= prior.vpvs[part, HIGH]:
+            return -inf
+    for index in prior.site_index[: prior.site_parameters]:
+        if not prior.site[LOW, index] <= earth.site[index] <= prior.site[HIGH, index]:
             return -inf
     for i in range(earth.n + 1):
         is_bounded = (
@@ -70,4 +74,7 @@ def draw_from_prior(prior: Record, count: int, rng: np.random.Generator) -> np.n
             )
         if prior.mantle_layers:
             earth.deep_anomaly = rng.normal(0, DEEP_SPREAD)
+        earth.site[:] = rng.uniform(*prior.site) if prior.site_parameters else prior.site[LOW]
+        if prior.radial_anisotropy:
+            earth.log_xi[: n + 1] = draw_own_xi(rng), *(draw_xi(rng) for _ in range(n))
     return earths

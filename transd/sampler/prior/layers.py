@@ -1,26 +1,40 @@
-"""The elastic model that the sampled parameters imply."""
+"""The layered model that the sampled parameters imply."""
 
 import numpy as np
 
 import forward
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
-from forward.model import Layers, empty_table, model_of, top_layers
+from forward.model import XI, Layers, empty_table, model_of, rows_of
 from transd.jit import entry
 from transd.likelihood.crust import crustal_layers, rule_in
 from transd.likelihood.dataset import MAX_LAYERS
-from transd.sampler.earth import CRUST, MANTLE, thickness
+from transd.sampler.earth import CRUST, LOG_SEDIMENT_Q, MANTLE, thickness
+from transd.sampler.prior.anisotropy import fill_xi
+from transd.sampler.prior.attenuation import fill_q
 from transd.sampler.prior.reference import DENSITY, SHARE, THICKNESS, VP, VS
+from transd.sampler.prior.site import fill_cover
 
 _LEAST_VP_FOR_DENSITY = 1.5
 """No law of density holds below this, so density stays as it is there."""
 
 
 @kernel
-def build_layers(earth: Record, prior: Record, table: np.ndarray) -> Layers:
-    """The elastic model, as views of the rows of `table`."""
-    size = earth.n + (2 if prior.half_space_vs else 1) + prior.mantle_layers
-    layers = top_layers(table, size)
+def build_layers(earth: Record, prior: Record, table: np.ndarray) -> int:
+    """Write the model into `table`, and return the number of its layers."""
+    top = fill_cover(earth, prior, table)
+    size = top + earth.n + (2 if prior.half_space_vs else 1) + prior.mantle_layers
+    _fill_ground(earth, prior, rows_of(table, top, size))
+    if prior.q_rows:
+        fill_q(prior, earth.site[LOG_SEDIMENT_Q], table, size)
+    if prior.radial_anisotropy:
+        fill_xi(earth, prior, table[XI, top:size])
+    return size
+
+
+@inlined
+def _fill_ground(earth: Record, prior: Record, layers: Layers) -> None:
+    size = layers.vs.size
     layers.vs[-1], layers.vp[-1] = prior.half_space_vs, prior.half_space_vp
     for i in range(earth.n + 1):
         layers.thickness[i], layers.vs[i] = thickness(earth, i), earth.vs[i]
@@ -41,7 +55,6 @@ def build_layers(earth: Record, prior: Record, table: np.ndarray) -> Layers:
         for power in range(5, -1, -1):
             density = density * vp + prior.density_law[power]
         layers.density[i] = density
-    return layers
 
 
 @inlined
@@ -62,4 +75,4 @@ def model_of_earth(earths: np.ndarray, index: int, prior: np.ndarray) -> forward
 
 @entry
 def _fill_table(earths: np.ndarray, index: int, prior: np.ndarray, table: np.ndarray) -> int:
-    return build_layers(earths[index], prior[0], table).vs.size
+    return build_layers(earths[index], prior[0], table)

@@ -8,13 +8,22 @@ import numpy as np
 import forward
 from forward.compiled.jit import inlined
 from forward.compiled.lanes import Record, record_type
+from forward.model import Physics, solid_part
 from transd.errors import InputError
 from transd.likelihood.crust import MohoRule
 from transd.likelihood.dataset import MAX_LAYERS, MAX_LIKELY_GAINS, Gain, Noise
 from transd.likelihood.joint import MAX_NOISE_PARAMETERS
-from transd.sampler.earth import CRUST, MANTLE, TREND_ZONES
-from transd.sampler.prior.reference import EARTH_VS, MANTLE_LAYER, MOST_MANTLE_LAYERS, mantle_below
-from transd.settings.inversion import MAX_BOUND_ROWS, Prior
+from transd.sampler.earth import CRUST, MANTLE, SITE, TREND_ZONES
+from transd.sampler.prior.attenuation import q_table
+from transd.sampler.prior.reference import (
+    EARTH_VS,
+    MANTLE_LAYER,
+    MOST_MANTLE_LAYERS,
+    SEA_FLOOR_VS,
+    mantle_below,
+)
+from transd.sampler.prior.site import site_bounds
+from transd.settings.inversion import MAX_BOUND_ROWS, MAX_Q_ROWS, Prior, Site
 
 LOW, HIGH, USUAL_LOW, USUAL_HIGH = range(4)
 
@@ -58,6 +67,15 @@ PRIOR = record_type(
     mantle_top_vs=np.float64,
     usual_density=np.bool_,
     density_law=(np.float64, 6),
+    water=np.bool_,
+    ice=np.bool_,
+    site=(np.float64, (2, len(SITE))),
+    site_parameters=np.int64,
+    site_index=(np.int64, len(SITE)),  # of those that are sampled
+    q_rows=np.int64,  # 0 for elastic layers
+    q_table=(np.float64, (MAX_Q_ROWS, 3)),
+    q_by_rule=np.bool_,
+    radial_anisotropy=np.bool_,
     noise_parameters=np.int64,
     noise=(np.float64, (2, MAX_NOISE_PARAMETERS)),
     noise_index=(np.int64, MAX_NOISE_PARAMETERS),  # of those that are no gains
@@ -66,12 +84,13 @@ PRIOR = record_type(
 )
 
 
-def vs_bounds(section: Prior, reference: forward.Model | None) -> np.ndarray:
+def vs_bounds(section: Prior, reference: forward.Model | None, under_water: bool = False) -> np.ndarray:
     """Rows of (depth, least Vs, greatest Vs), to be joined linearly. Soft bounds add the usual range."""
     if section.is_earth_like:
-        return EARTH_VS
+        return SEA_FLOOR_VS if under_water else EARTH_VS
     if reference is None:
         return np.array(section.vs_by_depth or [(0, *section.vs_range)], dtype=float)
+    reference = solid_part(reference)
     depths = np.repeat(np.r_[0, reference.interfaces], 2)[1:]
     vs = np.repeat(reference.vs, 2)[:-1]
     rows = np.c_[depths, vs * (1 - section.reference_spread), vs * (1 + section.reference_spread)]
@@ -84,7 +103,11 @@ def vs_bounds(section: Prior, reference: forward.Model | None) -> np.ndarray:
 
 
 def make_prior(
-    section: Prior, bounds: np.ndarray, rule: MohoRule, noise: Sequence[Noise | Gain]
+    section: Prior,
+    bounds: np.ndarray,
+    rule: MohoRule,
+    noise: Sequence[Noise | Gain],
+    site: Site | None = None,
 ) -> np.ndarray:
     """An array of one PRIOR record."""
     holder = np.zeros(1, PRIOR)
@@ -115,6 +138,7 @@ def make_prior(
         prior.mantle_layers, prior.mantle[: len(mantle)] = len(mantle), mantle
     law = _DENSITY_LAWS[section.density] if isinstance(section.density, str) else (section.density,)
     prior.density_law[: len(law)], prior.usual_density = law, section.density == "nafe-drake"
+    _set_physics(prior, section, site or Site())
     prior.noise_parameters = len(noise)
     for index, parameter in enumerate(noise):
         prior.noise[:, index] = parameter.low, parameter.high
@@ -126,6 +150,27 @@ def make_prior(
         else:
             prior.noise_index[index - prior.gains] = index
     return holder
+
+
+def _set_physics(prior: Record, section: Prior, site: Site) -> None:
+    prior.water, prior.ice = bool(site.water_depth), bool(site.ice)
+    prior.site[:] = site_bounds(site, section)
+    (sampled,) = np.nonzero(prior.site[HIGH] > prior.site[LOW])
+    prior.site_parameters, prior.site_index[: sampled.size] = sampled.size, sampled
+    if section.attenuation != "none":
+        rows = q_table(section)
+        prior.q_rows, prior.q_table[: len(rows)] = len(rows), rows
+        prior.q_by_rule = isinstance(section.attenuation, str)
+    prior.radial_anisotropy = bool(section.radial_anisotropy)
+
+
+def optional_properties(prior: Record) -> list[str]:
+    """Those of its layers that differ from their defaults."""
+    return ["qp", "qs"] * bool(prior.q_rows) + ["xi"] * bool(prior.radial_anisotropy)
+
+
+def physics_under(prior: Record) -> Physics:
+    return Physics.of(prior.water, optional_properties(prior))
 
 
 def bounds_at(prior: Record, depths: np.ndarray) -> np.ndarray:

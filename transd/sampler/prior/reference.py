@@ -1,4 +1,4 @@
-"""What is known of the Earth at any station on land: the range of Vs with depth, and the deep mantle."""
+"""What is known of the Earth at any station: the range of Vs with depth, and the deep mantle."""
 
 import numpy as np
 
@@ -23,6 +23,23 @@ EARTH_VS = np.array(
         (2000, 6.4, 7.4, 6.7, 7.1),
     ]
 )
+# The same below the sea floor, with its ooze, a mantle from 4 km down, and a slower asthenosphere.
+SEA_FLOOR_VS = np.r_[
+    [
+        (0, 0.02, 4.2, 0.06, 3.2),
+        (0.5, 0.08, 4.3, 0.3, 3.6),
+        (1.5, 0.3, 4.5, 0.8, 3.9),
+        (3, 0.7, 4.8, 1.6, 4.1),
+        (6, 1.3, 5.0, 2.3, 4.6),
+        (12, 2.0, 5.1, 3.0, 4.75),
+        (25, 2.6, 5.1, 3.3, 4.8),
+        (45, 2.8, 5.1, 3.6, 4.8),
+        (70, 3.3, 5.1, 3.95, 4.8),
+        (90, 3.6, 5.1, 4.0, 4.8),
+        (150, 3.7, 5.1, 4.05, 4.8),
+    ],
+    EARTH_VS[EARTH_VS[:, 0] > 150],
+]
 
 # Depth, Vp, Vs and density of ak135 (Kennett, Engdahl and Buland 1995), to be joined linearly.
 _AK135 = np.array(
