@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import forward
+from forward.model import columns_of
 from transd.errors import InputError
 from transd.inputs import read_curves, read_model, read_picks, read_table, write_model96
 from transd.settings import encoding
@@ -198,6 +199,33 @@ def test_model96_round_trip(tmp_path, layers):
     write_model96(forward.Model(*layers), tmp_path / "m.mod", title="1 2 3 4\n5")
     np.testing.assert_allclose(_layers(read_model(tmp_path / "m.mod")), layers)
     assert np.loadtxt(tmp_path / "m.mod", skiprows=12, ndmin=2).shape == (len(layers[0]), 10)
+
+
+OCEAN = {"thickness": [4, 7, 0], "vp": [1.5, 6.5, 8.1], "vs": [0, 3.7, 4.5], "density": [1.03, 2.9, 3.3]}
+LOSS = {"qp": [np.inf, 400, 200], "qs": [np.inf, 150, 80]}
+
+
+@pytest.mark.parametrize(
+    "more", [LOSS, {"xi": [1, 1, 1.1]}, LOSS | {"phi": [1, 0.95, 1], "eta": [1, 1, 0.9]}]
+)
+def test_water_q_and_anisotropy_are_read_and_written(tmp_path, more):
+    model, columns = forward.Model(**OCEAN, **more), OCEAN | more
+    write_model96(model, tmp_path / "m.mod")
+    rows = np.nan_to_num(np.transpose(list(columns.values())), posinf=0)
+    np.savetxt(tmp_path / "m.txt", rows, header=" ".join(columns))
+    for name in ("m.mod", "m.txt"):
+        read = columns_of(read_model(tmp_path / name))
+        assert read.keys() == columns.keys()
+        np.testing.assert_allclose(list(read.values()), list(columns_of(model).values()), rtol=1e-6)
+
+
+def test_model96_may_give_inverse_q_and_another_reference_frequency(tmp_path):
+    write_model96(forward.Model(0, 8, 4.5, 3.3), tmp_path / "m.mod")
+    header = (tmp_path / "m.mod").read_text().splitlines()[:12]
+    (tmp_path / "m.mod").write_text("\n".join([*header, "0 8 4.5 3.3 0.005 0.0125 0 0 1 0.01"]))
+    model = read_model(tmp_path / "m.mod")
+    assert (model.qp[0], model.qs[0], model.vp[0]) == pytest.approx((200, 80, 8))
+    assert model.vs[0] * (1 + np.log(0.01) / (np.pi * 80)) == pytest.approx(4.5, abs=2e-3)
 
 
 def test_real_cps_files(real_data):
