@@ -65,9 +65,8 @@ def test_dispersion_has_the_normal_density(kind, spherical):
     period, error = np.linspace(3, 9, 7), np.linspace(0.01, 0.04, 7)
     predicted = forward.dispersion(TRUTH, period, spherical=spherical, **kind)
     curve = Curve(name="c", period=period, speed=predicted + 0.02 * np.cos(period), error=error, **kind)
-    likelihood = Likelihood(
-        [prepare_dispersion("c", curve, Dispersion(spherical=spherical, errors="independent"), REACH)]
-    )
+    section = Dispersion(spherical=spherical, errors="independent", cut_off="exclude")
+    likelihood = Likelihood([prepare_dispersion("c", curve, section, REACH)])
     expected = stats.norm(predicted, np.hypot(1.7 * error, 0.01)).logpdf(curve.speed).sum() + 3.5 * np.log(
         2 * np.pi
     )

@@ -23,12 +23,12 @@ def crust(depth, upper, lower, vpvs):
     return forward.Model([depth, 0], vpvs * vs, vs, 0.77 + 0.32 * vpvs * vs)
 
 
-def problem_with(interfaces, noise):
+def problem_with(interfaces, noise, sample_gain=True):
     rng, truth = np.random.default_rng(3), crust(33, 3.6, 4.5, 1.75)
     prior = {"max_depth": 50, "interfaces": interfaces, "vs": [3.0, 4.9], "density": "birch"}
     builder = Builder(load_settings({"prior": prior}))
     builder.add(
-        Waveforms(band=(0.03, 0.5)),
+        Waveforms(band=(0.03, 0.5), sample_gain=sample_gain),
         Selection(make_events(truth, "P", [0.05, 0.07], rng, noise=noise)),
     )
     builder.add(
@@ -79,7 +79,7 @@ def test_tempering_and_learnt_moves_leave_the_transdimensional_posterior_as_it_i
     def features(draws):
         return np.c_[draws["n_interfaces"], draws["log_likelihood"], profiles(draws, np.array([5.0, 25, 45]))]
 
-    problem = problem_with([1, 4], noise=0.3)
+    problem = problem_with([1, 4], noise=0.3, sample_gain=False)
     plain = problem.chain(0, Schedule(1, 50_000, 800, 1), CLASSICAL).advance(2_050_000)
     chain = problem.chain(1, Schedule(1, 30_000, 80, 3))
     assert_same_means(features(chain.advance(230_000)), features(plain))

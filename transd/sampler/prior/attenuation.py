@@ -1,7 +1,7 @@
 """Q of every layer: from a table by depth, and by rule from Vs in sediment.
 
 The rule is 1/Qs = 1/Q(z) + s/(k Vs), and Qp = 2 Qs. Q(z) is PREM's. The share s falls from 1 at a Vs of
-2 km/s to 0 at 3.2, and k is 50 s/km (Graves and Pitarka 2010) or is sampled.
+2 km/s to 0 at 3.2, and k is 50 s/km, as in simulations of ground motion, or is sampled.
 """
 
 from math import exp, log
