@@ -108,14 +108,20 @@ class Model:
         if any(column.shape != shape for column in columns.values()) or len(shape) > 1 or not shape[0]:
             shapes = ", ".join(str(column.shape) for column in columns.values())
             raise ValueError(f"{', '.join(columns)} need one value per layer; got shapes {shapes}")
-        self._table = empty_table(shape[0])
-        for row, name in zip(self._table, PROPERTIES, strict=True):
-            row[:] = columns.get(name, row)
-        self._table.flags.writeable = False
-        differs = (self._table != _DEFAULTS).any(axis=1)
-        self._stated = [name for row, name in enumerate(PROPERTIES) if row <= DENSITY or differs[row]]
-        self._physics = Physics.of(self.vs[0] == 0, self._stated)
+        table = empty_table(shape[0])
+        for name, column in columns.items():
+            table[_ROWS[name]] = column
+        self._adopt(table)
         self._validate()
+
+    def _adopt(self, table: np.ndarray) -> None:
+        table.flags.writeable = False
+        differs = (table != _DEFAULTS).any(axis=1).tolist()
+        self._table, self._stated = (
+            table,
+            [name for name, row in _ROWS.items() if row <= DENSITY or differs[row]],
+        )
+        self._physics = Physics.of(table[VS, 0] == 0, self._stated)
 
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in PROPERTIES:
@@ -206,8 +212,11 @@ def table_of(model: Model) -> np.ndarray:
 
 
 def model_of(table: np.ndarray) -> Model:
-    """The inverse of `table_of`. Rows that are left out have their defaults."""
-    return Model(**dict(zip(PROPERTIES, table, strict=False)))
+    """The inverse of `table_of`, for layers known to be valid. Rows that are left out have their defaults."""
+    model, whole = Model.__new__(Model), empty_table(table.shape[1])
+    whole[: len(table)] = table
+    model._adopt(whole)
+    return model
 
 
 def empty_table(layers: int) -> np.ndarray:

@@ -1,10 +1,9 @@
 """Whether the chains have converged, in numbers and in plain words, and what to do if not.
 
 The numbers are the rank-normalised split R-hat, and the effective sample size in the bulk and in the tails
-(Vehtari et al. 2021), through ArviZ.
+(Vehtari et al. 2021).
 """
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil
@@ -13,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from transd.posterior.mixing import rhat_and_ess
 from transd.posterior.quantities import datasets_of, label_of, units_of
 
 GREATEST_RHAT, LEAST_ESS = 1.05, 100
@@ -20,7 +20,8 @@ GREATEST_RHAT, LEAST_ESS = 1.05, 100
 FINE_RHAT, FINE_ESS = 1.01, 400
 """What Vehtari et al. (2021) ask of results whose tails are quoted."""
 _MOST_STRAYS = 8
-_VALUES_AT_ONCE = 2**22
+_VALUES_AT_ONCE = 2**18
+_FEWEST_DRAWS = 4
 _DEPTH_STRIDE = 10
 
 
@@ -82,17 +83,10 @@ def _statistics(draws: np.ndarray) -> np.ndarray:
     draws = draws[..., varies].astype(float)
     if len(draws) == 1:
         draws = draws[0, draws.shape[1] % 2 :].reshape(2, -1, draws.shape[-1])
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import.
-        import arviz
-
-        data = xr.Dataset({"x": (("chain", "draw", "quantity"), draws)})
-        statistics[:, varies] = [
-            arviz.rhat(data, method="rank")["x"],
-            arviz.ess(data, method="bulk")["x"],
-            arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"],
-        ]
-    # Where something varies and ArviZ still has no answer, the chains are too short or stuck.
+    if draws.shape[1] >= _FEWEST_DRAWS:
+        with np.errstate(all="ignore"):
+            statistics[:, varies] = rhat_and_ess(np.ascontiguousarray(np.moveaxis(draws, -1, 0)))
+    # Where something varies and there is still no answer, the chains are too short or stuck.
     unknown = np.isnan(statistics) & varies
     return np.where(unknown, np.array([[np.inf], [0], [0]]), statistics)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 import forward
 from forward.compiled.lanes import Record
-from forward.model import PROPERTIES
+from forward.model import PROPERTIES, empty_table, model_of
 from transd.likelihood.crust import MohoRule, crust_of
 from transd.sampler.earth import COVER, LOG_SEDIMENT_Q
 from transd.sampler.prior import HIGH, LOW, draw_from_prior, model_of_earth
@@ -69,8 +69,11 @@ def prior_draws(prior: np.ndarray, count: int, rng: np.random.Generator) -> np.n
 
 
 def model_in(draw: Record) -> forward.Model:
-    used = np.isfinite(draw["vs"])
-    return forward.Model(**{name: draw[name][used] for name in properties_in(draw)})
+    table = empty_table(np.count_nonzero(np.isfinite(draw["vs"])))
+    for row, name in zip(table, PROPERTIES, strict=True):
+        if name in draw.dtype.names:
+            row[:] = draw[name][: row.size]
+    return model_of(table)
 
 
 def profiles(draws: np.ndarray, depths: np.ndarray, column: str = "vs") -> np.ndarray:
