@@ -62,7 +62,7 @@ def main() -> None:
     rows = []
     for name, call, real, lanes, flops, kernels in (
         ("Polarisation", lambda: _propagate(waves, table), np.float32, FREQUENCIES, PROPAGATION_FLOPS,
-         (propagator.cross_layer, propagator.cross_interface)),
+         (propagator.cross_both,)),
         ("Rayleigh sweep", lambda: _sweep(search, table), np.float64, PERIODS, STIFFNESS_FLOPS,
          (stiffness.sweep_rayleigh,)),
     ):  # fmt: skip

@@ -17,6 +17,7 @@ from forward.body.propagator import (
     FREQUENCY_LANES,
     Medium,
     combine_solutions,
+    cross_both,
     cross_interface,
     damp_layer,
     inner_product,
@@ -25,6 +26,7 @@ from forward.body.propagator import (
     water_medium,
     waves_type,
 )
+from forward.compiled.elementary import SINGLE
 from forward.compiled.jit import entry, kernel
 from forward.compiled.lanes import Record
 from forward.model import Layers, Model, Water, physics_of, table_of, unpack, value_in
@@ -57,10 +59,13 @@ def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping:
     growth = 0.0
     for index in range(last - 1, -1, -1):
         above = medium_of(layers, index, p)
-        cross_interface(waves, medium, above)
-        medium = above
         qp, qs = value_in(layers.qp, index), value_in(layers.qs, index)
-        growth += ascend_layer(waves, medium, layers.thickness[index], qp, qs)
+        if qp is None and not above.p_evanescent:
+            cross_both(waves, medium, above, -layers.thickness[index], SINGLE)
+        else:
+            cross_interface(waves, medium, above)
+            growth += ascend_layer(waves, above, layers.thickness[index], qp, qs)
+        medium = above
         if damping > 0:
             damp_layer(waves, medium, -layers.thickness[index], damping)
         if medium.p_evanescent or growth > _MOST_GROWTH:

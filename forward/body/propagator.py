@@ -24,6 +24,8 @@ from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record, record_type
 from forward.model import Layers, Water
 
+Matrix = tuple[float, float, float, float]
+
 FREQUENCY_LANES = 272
 _GRAZING = 1e-7
 """Least |q| times velocity. Exactly horizontal waves would make D and U the same wave."""
@@ -116,7 +118,30 @@ def _damp(waves: Record, x: np.ndarray, y: np.ndarray, angle: float, evanescent:
 @kernel
 def cross_interface(waves: Record, old: Medium, new: Medium) -> None:
     """Express the waves in the neighbouring medium, keeping displacement and traction continuous."""
+    sums, differences = _mixing(old, new, waves.p_sum.dtype.type)
+    for k in range(waves.count):
+        _transform(sums, waves.p_sum, waves.s_sum, k)
+        _transform(differences, waves.p_difference, waves.s_difference, k)
+
+
+@kernel
+def cross_both(waves: Record, old: Medium, new: Medium, distance: float, precision: Precision) -> None:
+    """`cross_interface` and `cross_layer` in one pass, for a layer in which no wave is evanescent."""
     real = waves.p_sum.dtype.type
+    sums, differences = _mixing(old, new, real)
+    p_delay, s_delay = real(new.q_p * distance), real(new.q_s * distance)
+    for k in range(waves.count):
+        _transform(sums, waves.p_sum, waves.s_sum, k)
+        _transform(differences, waves.p_difference, waves.s_difference, k)
+        c, s = cos_sin(waves.frequency[k] * p_delay, precision)
+        _transform((c, s, -s, c), waves.p_sum, waves.p_difference, k)
+        c, s = cos_sin(waves.frequency[k] * s_delay, precision)
+        _transform((c, s, -s, c), waves.s_sum, waves.s_difference, k)
+
+
+@inlined
+def _mixing(old: Medium, new: Medium, real: Any) -> tuple[Matrix, Matrix]:
+    """Of the sums and of the differences."""
     p, lightness = old.p, 1 / new.density
     a = (old.density + p * (new.m - old.m)) * lightness
     b = (new.m - old.m) * lightness
@@ -124,14 +149,11 @@ def cross_interface(waves: Record, old: Medium, new: Medium) -> None:
     d = 1 - p * b
     over_p, over_s = 1 / new.q_p, 1 / new.q_s
     sums = real(a), real(b * old.q_s), real(c * over_s), real(d * old.q_s * over_s)
-    differences = real(d * old.q_p * over_p), real(-c * over_p), real(-b * old.q_p), real(a)
-    for k in range(waves.count):
-        _transform(sums, waves.p_sum, waves.s_sum, k)
-        _transform(differences, waves.p_difference, waves.s_difference, k)
+    return sums, (real(d * old.q_p * over_p), real(-c * over_p), real(-b * old.q_p), real(a))
 
 
 @inlined
-def _transform(matrix: tuple[float, float, float, float], x: np.ndarray, y: np.ndarray, k: int) -> None:
+def _transform(matrix: Matrix, x: np.ndarray, y: np.ndarray, k: int) -> None:
     """(x, y) ← matrix × (x, y), for both solutions at frequency k."""
     a, b, c, d = matrix
     for j in range(2):
