@@ -1,6 +1,7 @@
 """One independent chain: its whole state, advanced in blocks from Python."""
 
 import json
+import sys
 from bisect import bisect
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -15,17 +16,25 @@ from transd.sampler.adaptation.warmup import Adaptation
 from transd.sampler.draws import draw_type, fill_draw
 from transd.sampler.moves import MOVES
 from transd.sampler.prior import draw_from_prior, physics_under
-from transd.sampler.tempering import MOVE_NAMES, RUNG, Annealing, Ladder, Plan, Posterior, evaluate, iterate
+from transd.sampler.tempering import (
+    MOVE_NAMES,
+    NOISE_STEPS,
+    RUNG,
+    Annealing,
+    Ladder,
+    Plan,
+    Posterior,
+    evaluate,
+    iterate,
+)
 
-_FIRST_STEP = 0.04
+_FIRST_STEP, _FIRST_NOISE_STEP = 0.04, 0.3
 _FIRST_GAP = 0.4
 _UNIFORM_ANNEALING = Annealing(1e-3, 0.4, 1.0)
 _EARTH_ANNEALING = Annealing(0.01, 0.8, 100.0)
-_GAINS_HELD = 0.5
-"""At 1, for this share of warm-up. A free gain would let a start on far too slow a crust fit, and stay."""
 _CORRIDORS = (3.0, 10.0)
 _PER_MOVE = ("step", "proposed", "accepted")
-_NOISE_WEIGHT = 0.25
+_NOISE_WEIGHT = 0.6
 """Per noise parameter, on the scale of the moves' weights."""
 
 
@@ -44,7 +53,7 @@ class Schedule(NamedTuple):
 class Chain:
     """`moves` limits the chain to the named moves; by default it uses all that apply to the prior.
 
-    Without "jump" among them, warm-up learns neither a mixture nor the birth proposal.
+    Without "jump" among them, warm-up learns no mixture, birth proposal or ridges.
     """
 
     def __init__(
@@ -65,10 +74,9 @@ class Chain:
         chosen = zip(MOVES, weights, strict=True)
         self._addresses = np.array([move.address if weight else 0 for move, weight in chosen], np.uintp)
         weights.append(_NOISE_WEIGHT * (prior[0].noise_parameters - prior[0].gains))
-        self._probability = np.array(weights) / sum(weights)
-        early = np.array(weights) * np.array([*(not move.changes_gain for move in MOVES), True])
-        self._early_probability = early / early.sum()
-        self._gains_held = int(_GAINS_HELD * schedule.warmup) if prior[0].gains else 0
+        begins = np.array([*(int(move.begins * schedule.warmup) for move in MOVES), 0])
+        ends = [*np.unique(begins[begins > 0]).tolist(), sys.maxsize]
+        self._phases = [(end, np.array(weights) * (begins < end)) for end in ends]
         self._annealing = _EARTH_ANNEALING if prior[0].earth_like else _UNIFORM_ANNEALING
         learns = moves is None or "jump" in moves
         self.adaptation = Adaptation(self._posterior, schedule.warmup if learns else 0)
@@ -76,6 +84,7 @@ class Chain:
         replicas = schedule.temperatures + 1
         rungs = np.zeros(schedule.temperatures, RUNG)
         rungs["replica"], rungs["gap"], rungs["step"] = np.arange(rungs.size), _FIRST_GAP, _FIRST_STEP
+        rungs["step"][:, NOISE_STEPS:] = _FIRST_NOISE_STEP
         fits = aligned_zeros(replicas * self._likelihood.terms.size, FIT).reshape(replicas, -1)
         self._ladder = Ladder(rungs, draw_from_prior(prior[0], replicas, self._rng), fits)
         self._ladder.earths["noise"][:, prior[0].gain["index"][: prior[0].gains]] = 1
@@ -103,11 +112,10 @@ class Chain:
         self._likelihood.raise_failure()
 
     def _iterate(self, stop: int) -> None:
-        learnt = self.adaptation.birth_proposal, self.adaptation.mixture
-        for end, probability in (
-            (min(stop, self._gains_held), self._early_probability),
-            (stop, self._probability),
-        ):
+        adaptation = self.adaptation
+        learnt = adaptation.birth_proposal, adaptation.curvature.ridges, adaptation.mixture
+        for last, weights in self._phases:
+            end, probability = min(stop, last), weights / weights.sum()
             if end > self.iteration:
                 plan = Plan(
                     self.schedule.warmup, self._annealing, probability, self._addresses, *learnt, _CORRIDORS
@@ -159,8 +167,9 @@ class Chain:
             for name in array.dtype.names
             if name[0] != "_"
         }
+        views["rungs.noise_step"] = views["rungs.step"][:, NOISE_STEPS:]
         for name in _PER_MOVE:
-            columns = zip(MOVE_NAMES, views.pop(f"rungs.{name}").T, strict=True)
+            columns = zip(MOVE_NAMES, views.pop(f"rungs.{name}").T, strict=False)
             views |= {f"moves.{move}.{name}": column for move, column in columns}
         return views
 

@@ -69,7 +69,7 @@ def prior_draws(prior: np.ndarray, count: int, rng: np.random.Generator) -> np.n
 
 
 def model_in(draw: Record) -> forward.Model:
-    table = empty_table(np.count_nonzero(np.isfinite(draw["vs"])))
+    table = empty_table(int(np.isfinite(draw["vs"]).sum()))
     for row, name in zip(table, PROPERTIES, strict=True):
         if name in draw.dtype.names:
             row[:] = draw[name][: row.size]

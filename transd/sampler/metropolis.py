@@ -11,7 +11,7 @@ from forward.compiled.lanes import Record
 from transd.likelihood.dispatch import fit_model
 from transd.likelihood.joint import fit_noise, term_log_likelihood
 from transd.sampler.earth import copy_structure
-from transd.sampler.moves.variates import jitter, pick
+from transd.sampler.moves.variates import jitter
 from transd.sampler.prior import HIGH, LOW, build_layers, log_prior
 
 
@@ -91,10 +91,11 @@ def _copy_guess(term: Record, source: Record, target: Record) -> None:
 
 
 @kernel
-def step_noise(current: Replica, proposal: Replica, step: float, target: Target, rng: Generator) -> bool:
+def step_noise(
+    current: Replica, proposal: Replica, index: int, step: float, target: Target, rng: Generator
+) -> bool:
     """A symmetric step in the logarithm of one noise parameter. It needs no forward calculation."""
     noise, terms = current.earth.noise, target.terms
-    index = target.prior.noise_index[pick(target.prior.noise_parameters - target.prior.gains, rng)]
     before = noise[index]
     low, high = target.prior.noise[LOW, index], target.prior.noise[HIGH, index]
     # A floor that is too low to matter is free over decades, so some steps are fresh draws from the prior.

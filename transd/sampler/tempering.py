@@ -14,16 +14,17 @@ from numpy.random import Generator
 from forward.compiled.jit import kernel, pasted
 from forward.compiled.lanes import Record, record_type
 from transd.jit import call, entry
-from transd.likelihood.joint import fit_all
+from transd.likelihood.joint import MAX_NOISE_PARAMETERS, fit_all
 from transd.sampler.adaptation.mixture import Mixture, jump
 from transd.sampler.earth import copy_structure
 from transd.sampler.metropolis import Replica, Target, accept_or_reject, step_noise
 from transd.sampler.moves import MOVES
-from transd.sampler.moves.variates import Tuning
+from transd.sampler.moves.variates import Tuning, pick
 from transd.sampler.prior import build_layers, log_prior
 
 MOVE_NAMES = (*(move.name for move in MOVES), "change_noise", "jump")
 _NOISE, _JUMP = len(MOVES), len(MOVES) + 1
+NOISE_STEPS = len(MOVE_NAMES)
 _ADAPTS = (*(move.adapts for move in MOVES), True, False)
 
 _JUMP_SHARE = 0.2
@@ -34,7 +35,7 @@ _WIDEST_GAP = 2.0
 RUNG = record_type(
     replica=np.int64,  # the one that is at this temperature now
     gap=np.float64,  # log β here minus log β at the next rung
-    step=(np.float64, len(MOVE_NAMES)),
+    step=(np.float64, NOISE_STEPS + MAX_NOISE_PARAMETERS),  # of each move, then of each noise parameter
     # Counts since the end of warm-up.
     proposed=(np.int64, len(MOVE_NAMES)),
     accepted=(np.int64, len(MOVE_NAMES)),
@@ -82,6 +83,7 @@ class Plan(NamedTuple):
     addresses: np.ndarray
     """Of those that may be chosen."""
     birth_proposal: np.ndarray
+    ridges: np.ndarray
     mixture: Mixture
     corridors: tuple[float, float]
     """For early rejection: of the other moves, and of the jump."""
@@ -124,14 +126,18 @@ def _step(
     rung: Record, current: Replica, proposal: Replica, target: Target, plan: Plan, pace: float, rng: Generator
 ) -> None:
     move = _choose(plan, target.beta, rng)
+    tuned, rivals = move, 1
     if move == _NOISE:
-        accepted = step_noise(current, proposal, rung.step[move], target, rng)
+        rivals = target.prior.noise_parameters - target.prior.gains
+        index = target.prior.noise_index[pick(rivals, rng)]
+        tuned = NOISE_STEPS + index
+        accepted = step_noise(current, proposal, index, rung.step[tuned], target, rng)
     else:
         copy_structure(current.earth, proposal.earth)
         if move == _JUMP:
             log_ratio = jump(proposal.earth, target.prior, plan.mixture, rng)
         else:
-            tuning = Tuning(rung.step[move], plan.birth_proposal[0])
+            tuning = Tuning(rung.step[move], plan.birth_proposal[0], plan.ridges[0])
             log_ratio = call(plan.addresses[move], (proposal.earth, target.prior, tuning, rng))
         corridor = plan.corridors[1] if move == _JUMP else plan.corridors[0]
         accepted = accept_or_reject(current, proposal, log_ratio, corridor, target, rng)
@@ -140,8 +146,8 @@ def _step(
         rung.proposed[move] += 1
         rung.accepted[move] += accepted
     elif _ADAPTS[move]:
-        gain = min(0.3, pace / plan.probability[move])
-        rung.step[move] = min(2.0, rung.step[move] * (1 + gain * (accepted - _WANTED_ACCEPTANCE)))
+        gain = min(0.3, pace * rivals / plan.probability[move])
+        rung.step[tuned] = min(2.0, rung.step[tuned] * (1 + gain * (accepted - _WANTED_ACCEPTANCE)))
 
 
 @kernel

@@ -115,6 +115,7 @@ def test_direct_draws_follow_the_stated_prior():
         if move.applies(problem_with(**prior).prior[0])
     ]
     + [pytest.param(move, EARTH | {"gains": GAINS}, id=move) for move in MOVE_NAMES if "gain" in move]
+    + [pytest.param("follow_ridges", ICE | {"gains": GAINS}, id="follow_ridges-ice")]
     + [
         pytest.param(m.name, ICE, id=m.name)
         for m in MOVES

@@ -4,19 +4,23 @@ import numpy as np
 from numpy.random import Generator
 
 from transd.sampler.adaptation.birth_proposal import adapt_births, note_interfaces, uniform_births
+from transd.sampler.adaptation.curvature import Curvature
 from transd.sampler.adaptation.laplace import LaplaceFitter
 from transd.sampler.adaptation.mixture import Component, Mixture, components_of, mixture_of, prune
+from transd.sampler.moves.shifts import FAMILIES
 from transd.sampler.tempering import Ladder, Posterior
 
 _UNTIL_ADAPTING = 0.4
 """This share of warm-up is too hot to learn from."""
-_MOST_UPDATES = 1500
+_RIDGE_SHARE = 0.4
+"""Of the updates, the last ones. The ridges need a posterior that has all but cooled."""
+_MOST_UPDATES, _MOST_GRADIENTS = 1500, 300
 _LEAST_SPACING = 50
 _UPDATES_PER_REFIT = 50
 
 
 class Adaptation:
-    """Holds what has been learnt: the birth proposal, and the mixture."""
+    """Holds what has been learnt: the birth proposal, and the ridges or the mixture."""
 
     def __init__(self, posterior: Posterior, warmup: int) -> None:
         self._prior = posterior.prior
@@ -29,7 +33,11 @@ class Adaptation:
             warmup, annealed, -max(_LEAST_SPACING, (warmup - annealed) // _MOST_UPDATES)
         )[::-1]
         """The iterations before which `update` is to be called."""
+        late = int(_RIDGE_SHARE * len(self.update_iterations) * prior.earth_like)
+        self._gradient_updates = range(0, late, max(1, late // _MOST_GRADIENTS))
+        """Counted back from the last."""
         self.birth_proposal = uniform_births()
+        self.curvature = Curvature(posterior)
         self.mixture = mixture_of([])
         self._pending: list[Component] = []
 
@@ -37,6 +45,8 @@ class Adaptation:
         earths = ladder.earths[ladder.rungs["replica"]]
         note_interfaces(self.birth_proposal[0], earths, self._prior[0])
         left = len(self.update_iterations) - 1 - self.update_iterations.index(iteration)
+        if left in self._gradient_updates:
+            self.curvature.note(earths[0], ladder.fits[ladder.rungs[0].replica])
         if self._fitter:
             # Neighbours of good components are tried outright, as the replicas would be slow to meet them.
             if left % 3 and self.mixture.size.size:
@@ -47,6 +57,7 @@ class Adaptation:
             self._pending += [component] if component else []
         if left % _UPDATES_PER_REFIT == 0:
             adapt_births(self.birth_proposal[0])
+            self.curvature.fit()
             self.mixture, self._pending = mixture_of(prune(components_of(self.mixture) + self._pending)), []
 
     def state(self) -> dict[str, np.ndarray]:
@@ -54,6 +65,8 @@ class Adaptation:
         state = {
             f"{group}.{name}": array for group, arrays in groups.items() for name, array in arrays.items()
         }
+        state |= {f"ridges.gradients.{family}": self.curvature.gradients[family] for family in FAMILIES}
+        state["ridges.directions"] = self.curvature.ridges["directions"].copy()
         return state | {
             f"birth_proposal.{name}": self.birth_proposal[name].copy() for name in ("seen", "cumulative")
         }
@@ -68,3 +81,6 @@ class Adaptation:
             self._pending = components_of(pending)
         for name in ("seen", "cumulative"):
             self.birth_proposal[name] = state.get(f"birth_proposal.{name}", self.birth_proposal[name])
+        if "ridges.directions" in state:
+            self.curvature.gradients = [state[f"ridges.gradients.{family}"] for family in FAMILIES]
+            self.curvature.ridges["directions"] = state["ridges.directions"]

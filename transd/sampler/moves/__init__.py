@@ -13,9 +13,9 @@ import numpy as np
 
 from forward.compiled.lanes import Record
 from transd.jit import SAMPLER_CACHE, compiled_address
-from transd.sampler.adaptation.birth_proposal import uniform_births
+from transd.sampler.adaptation.birth_proposal import BIRTH_PROPOSAL
 from transd.sampler.earth import COVER, CRUST, EARTH, MANTLE
-from transd.sampler.moves import anisotropy, births, delay_time, gain, perturbations, rock, site
+from transd.sampler.moves import anisotropy, births, delay_time, gain, perturbations, ridges, rock, site
 from transd.sampler.moves.variates import Tuning
 from transd.sampler.prior import HIGH, LOW
 from transd.sampler.prior.record import PRIOR
@@ -81,8 +81,8 @@ def _has_xi(prior: Record) -> bool:
 
 @cache
 def _address(propose: Callable[..., float]) -> int:
-    earth, prior = (np.zeros(1, dtype)[0] for dtype in (EARTH, PRIOR))
-    examples = earth, prior, Tuning(0.0, uniform_births()[0]), np.random.default_rng(0)
+    earth, prior, *learnt = (np.zeros(1, dtype)[0] for dtype in (EARTH, PRIOR, BIRTH_PROPOSAL, ridges.RIDGES))
+    examples = earth, prior, Tuning(0.0, *learnt), np.random.default_rng(0)
     return compiled_address(getattr(propose, "py_func", propose), examples, SAMPLER_CACHE)
 
 
@@ -92,6 +92,8 @@ class Move(NamedTuple):
     applies: Callable[[Record], bool] = _always
     adapts: bool = True
     """Whether warm-up tunes `step`. A birth's acceptance says nothing about the best size of its contrast."""
+    begins: float = 0.0
+    """The share of warm-up that goes by without it."""
 
     @property
     def name(self) -> str:
@@ -102,10 +104,9 @@ class Move(NamedTuple):
         """Asking for it compiles the move."""
         return _address(self.propose)
 
-    @property
-    def changes_gain(self) -> bool:
-        return self.applies is _has_gains
 
+_GAINS_HELD = 0.5
+"""A free gain would let a start on far too slow a crust fit, and stay."""
 
 MOVES = (
     Move(perturbations.change_vs, 0.7),
@@ -129,9 +130,11 @@ MOVES = (
     Move(rock.trade_rock, 0.8, _has_rocks),
     Move(rock.shift_delay, 1.5, _has_earth_layers),
     Move(rock.tilt_pair, 1.0, _has_earth_layers),
-    Move(gain.change_gain, 0.15, _has_gains),
-    Move(gain.trade_gain, 0.4, _has_gains),
-    Move(gain.redraw_gain, 0.15, _has_gains, adapts=False),
+    Move(rock.shift_unit, 0.8, _has_earth_layers, adapts=False),
+    Move(ridges.follow_ridges, 11.0, _has_earth_layers, adapts=False, begins=0.9),
+    Move(gain.change_gain, 0.15, _has_gains, begins=_GAINS_HELD),
+    Move(gain.trade_gain, 0.4, _has_gains, begins=_GAINS_HELD),
+    Move(gain.redraw_gain, 0.15, _has_gains, adapts=False, begins=_GAINS_HELD),
     Move(site.change_site, 1.0, _site_varies),
     Move(site.stretch_cover, 0.3, _cover_varies),
     Move(site.shift_bed, 0.6, _ice_varies),

@@ -121,3 +121,36 @@ def tilt_pair(earth: Record, prior: Record, tuning: Tuning, rng: Generator) -> f
     earth.vs[upper + 1] += change * above / (above + below)
     earth.edges[upper + 1] = earth.edges[upper] + above * earth.vs[upper]
     return log(abs(jacobian * earth.vs[upper] * earth.vs[upper + 1]))
+
+
+@kernel
+def shift_unit(earth: Record, prior: Record, tuning: Tuning, rng: Generator) -> float:
+    """Change the Vs of the layers between two contrasts above a random size, which must stay above it.
+
+    The small steps between them stay, and each Vp/Vs keeps its rank among rocks of its Vs.
+    """
+    first = last = pick(earth.n + 1, rng)
+    contrast, change, keeps_time = 10 ** -rng.random(), jitter(0.5, rng), rng.random() < 0.5
+    while first > 0 and abs(earth.vs[first] - earth.vs[first - 1]) < contrast:
+        first -= 1
+    while last < earth.n and abs(earth.vs[last + 1] - earth.vs[last]) < contrast:
+        last += 1
+    if first > 0 and abs(earth.vs[first] + change - earth.vs[first - 1]) < contrast:
+        return -inf
+    if last < earth.n and abs(earth.vs[last] + change - earth.vs[last + 1]) < contrast:
+        return -inf
+    jacobian = 1.0
+    for layer in range(first, last + 1):
+        before, after = earth.vs[layer], earth.vs[layer] + change
+        if after <= 0:
+            return -inf
+        earth.vs[layer] = after
+        if keeps_time:
+            jacobian *= resize(earth, layer, after / before)
+        if prior.rock_like:
+            (usual, own), (new_usual, new_own) = rock_at(before), rock_at(after)
+            deviation = (earth.layer_vpvs[layer] - LEAST_VPVS) / usual
+            factor = new_usual / usual * deviation ** (new_own / own - 1)
+            _scale_excess(earth, layer, factor)
+            jacobian *= factor * new_own / own
+    return log(jacobian)

@@ -15,6 +15,7 @@ class Tuning(NamedTuple):
     step: float
     """A size, relative to the prior's range."""
     birth_proposal: Record
+    ridges: Record
 
 
 @inlined
