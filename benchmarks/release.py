@@ -18,10 +18,13 @@ import numpy as np
 import transd
 from benchmarks.cluster_jobs import TRANSD, Job
 from benchmarks.timing import print_table
+from transd.posterior.diagnostics import convergence
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "d77e20b"
 ROUNDS = 3
+DRAWS = "chain", "draw"
+COMPARED = "vs", "moho_depth", "crust_vpvs", "n_interfaces"
 SCREENING = ("instrument", "orient", "retime", "defects", "screen", "sample_gain")
 AS_RELEASED = {
     "[[waveforms]]": "\n".join(
@@ -48,9 +51,9 @@ def checkout(folder: Path) -> Path:
     return folder
 
 
-def seconds_of(*command: object, source: Path = ROOT) -> float:
+def seconds_of(*command: object, source: Path = ROOT, **environment: str) -> float:
     started = time.perf_counter()
-    job = Job(*command, env={"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"})
+    job = Job(*command, env={"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"} | environment)
     if job.finish(None):
         raise RuntimeError(job.stderr)
     return time.perf_counter() - started
@@ -70,21 +73,25 @@ def draws(scratch: Path) -> None:
             seconds_of(*TRANSD, "run", run, "--out", scratch / "out" / name, "--overwrite", source=source)
             cpu[name].append(transd.open_result(scratch / "out" / name).attrs["cpu_seconds"])
     then, now = (transd.open_result(scratch / "out" / name) for name in sources)
-    variables = [
-        f"{group}/{name}"
-        for group in ("posterior", "layers", "sample_stats")
-        for name in then[group].data_vars
-    ]
-    differing = [name for name in variables if not np.array_equal(then[name], now[name], equal_nan=True)]
     proposals = np.prod([then.attrs[key] for key in ("chains", "iterations", "temperatures")])
+    posteriors = [result["posterior"].dataset[list(COMPARED)] for result in (then, now)]
+    found = [convergence(posterior) for posterior in posteriors]
     print_table(
-        ("XA.SA24", "µs per proposal", "Ratio"),
+        ("XA.SA24", "µs per proposal", "Ratio", "Least ESS"),
         (
-            (name, f"{1e6 * min(s) / proposals:.2f}", f"{min(s) / min(cpu[RELEASE]):.3f}")
-            for name, s in cpu.items()
+            (
+                name,
+                f"{1e6 * min(s) / proposals:.2f}",
+                f"{min(s) / min(cpu[RELEASE]):.2f}",
+                f"{mixing.smallest_ess:.0f}",
+            )
+            for (name, s), mixing in zip(cpu.items(), found, strict=True)
         ),
     )
-    print(f"\nOf {len(variables)} variables of the draws, these differ: {', '.join(differing) or 'none'}")
+    means = [posterior.mean(DRAWS) for posterior in posteriors]
+    variances = [p.var(DRAWS) / mixing.ess_bulk for p, mixing in zip(posteriors, found, strict=True)]
+    gaps = abs(means[1] - means[0]) / (variances[0] + variances[1]) ** 0.5
+    print(f"\nThe means differ by at most {float(gaps.max().to_dataarray().max()):.1f} standard errors")
 
 
 def own(scratch: Path) -> None:

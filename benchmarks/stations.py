@@ -6,17 +6,18 @@ python -m benchmarks.stations [--data FOLDER] [mixing] [start]
 import argparse
 import json
 import logging
-import os
-import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from benchmarks.release import with_released_defaults
+from benchmarks.cluster_jobs import TRANSD
+from benchmarks.release import RELEASE, ROOT, checkout, seconds_of, with_released_defaults
 from benchmarks.timing import print_table
 from transd.posterior.diagnostics import convergence
 from transd.problem import prepare
@@ -30,7 +31,7 @@ import os, sys, transd
 from transd.sampler.chain import Chain
 advance = Chain.advance
 Chain.advance = lambda chain, iterations: (advance(chain, 1), os._exit(0))
-transd.run(*sys.argv[1:])
+transd.run(*sys.argv[1:], processes=1)
 """
 
 
@@ -42,17 +43,6 @@ def run_file(data: Path, folder: Path, more: str, *, as_released: bool = False) 
     )
     path.write_text(with_released_defaults(text) if as_released else text)
     return path
-
-
-def wall_seconds(
-    *arguments: object, program: tuple[str, str] = ("-m", "transd"), **environment: str
-) -> float:
-    start = time.perf_counter()
-    command = [sys.executable, *program, *map(str, arguments)]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    return time.perf_counter() - start
 
 
 def mixing(data: Path, folder: Path) -> None:
@@ -82,19 +72,26 @@ def mixing(data: Path, folder: Path) -> None:
 
 
 def start(data: Path, folder: Path) -> None:
-    path = run_file(data, folder, "[sampler]\niterations = 40\nchains = 1")
-    cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    program = "-c", "import sys, transd; transd.run(*sys.argv[1:])"
-    first, second = (wall_seconds(path, folder / out, program=program, **cache) for out in "ab")
-    launch = min(wall_seconds(path, folder / out, program=("-c", _UNTIL_FIRST), **cache) for out in "de")
-    rows = [
-        ("First compilation", f"{first - second:.0f}"),
-        ("From the launch of a compiled run to the end of its first iteration", f"{launch:.1f}"),
-        ("A whole compiled run of 40 iterations, from launch to result", f"{second:.1f}"),
-        ("The same with its summary", f"{wall_seconds('run', path, '--out', folder / 'c', **cache):.1f}"),
-        ("`transd --help`", f"{min(wall_seconds('--help') for _ in range(3)):.2f}"),
-    ]
-    print_table(("Start-up", "Wall, s"), rows)
+    """Beside the release, each on its own defaults. The two alternate, and the best round of each counts."""
+    path = run_file(data, folder, "[sampler]\niterations = 40\nchains = 2")
+    sources, outs = (checkout(folder / RELEASE), ROOT), (folder / f"out-{n}" for n in count())
+
+    def best(*command: object, rounds: int = 3) -> np.ndarray:
+        timed = partial(seconds_of, *command, NUMBA_CACHE_DIR=str(folder / "cache"))
+        return np.min([[timed(next(outs), source=s) for s in sources] for _ in range(rounds)], axis=0)
+
+    whole = *TRANSD, "run", path, "--out"
+    first, later = best(*whole, rounds=1), best(*whole)
+    launch = best(sys.executable, "-c", _UNTIL_FIRST, path)
+    times = {
+        "First compilation": first - later,
+        "From the launch of a compiled run to its first iteration": launch,
+        "A whole compiled run of 40 iterations, with its summary": later,
+    }
+    print_table(
+        ("Wall time, s", RELEASE, "Now", "Ratio"),
+        ((name, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}") for name, (then, now) in times.items()),
+    )
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from transd.datatypes.user import OwnData
 from transd.errors import InputError, TransdError
 from transd.execution import resuming
-from transd.execution.compilation import compile_for, is_compiled
+from transd.execution.compilation import Compile, compile_for, is_compiled
 from transd.execution.sampling import Reached, Sample
 from transd.parallel.pool import Coordinator
 from transd.parallel.progress import Progress
@@ -57,9 +57,9 @@ def invert(
             resuming.refuse_changes(folder, stored, problem)
         goals = _goals(problem, folder, _furthest(folder) if stored else 0)
         _refuse_size(problem, goals[-1])
-        with coordinator.alarm.interruptible():
-            _compile(problem)
-            if stored:
+        _compile(coordinator, problem)
+        if stored:
+            with coordinator.alarm.interruptible():
                 resuming.refuse_other_likelihood(folder, problem)
         _begin(problem, folder, afresh=not stored)
         for goal in goals:
@@ -101,15 +101,16 @@ def _is_finished(problem: Problem, folder: RunFolder, stored: Manifest) -> bool:
         logger.warning(f"{folder.result} is damaged, and is made again from the checkpoints")
         return False
     if problem.objects:
-        _compile(problem)
+        compile_for(problem)
         resuming.refuse_other_likelihood(folder, problem)
     return resuming.is_result_of(result, problem.settings)
 
 
-def _compile(problem: Problem) -> None:
+def _compile(coordinator: Coordinator, problem: Problem) -> None:
     if not is_compiled(problem):
-        logger.info("compiling the sampler, which takes about a minute the first time")
-    compile_for(problem)
+        logger.info("compiling the sampler, which takes up to a minute the first time")
+        coordinator.carry_out(Compile(problem), lambda news: None)
+        coordinator.alarm.heed_signal()
 
 
 def _goals(problem: Problem, folder: RunFolder, reached: int) -> list[int]:
