@@ -3,9 +3,10 @@
     python -m benchmarks.reading
 
 An event is three SAC files of 180 s at 20 Hz with no slowness header. The archive is SDS at 10 Hz. Each
-measurement has a process of its own, and counts imports apart.
+measurement has a process of its own and an empty cache, and counts imports apart.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -35,7 +36,9 @@ print(len(used), time.process_time() - start, int(peak) / 1024)
 
 def measure(source: Path, *paths: Path) -> list[float]:
     """Events used, CPU seconds and peak MB."""
-    return [*map(float, subprocess.check_output([sys.executable, "-c", MEASURE, *paths], cwd=source).split())]
+    with tempfile.TemporaryDirectory(prefix="transd-") as cache:
+        command, cold = [sys.executable, "-c", MEASURE, *paths], os.environ | {"NUMBA_CACHE_DIR": cache}
+        return [*map(float, subprocess.check_output(command, cwd=source, env=cold).split())]
 
 
 def motion(times: np.ndarray, back_azimuth: float) -> np.ndarray:

@@ -3,22 +3,20 @@
 import logging
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from math import ceil
-from pathlib import Path
+from contextlib import ExitStack, contextmanager, suppress
 
 from transd.datatypes.user import OwnData
 from transd.errors import InputError, TransdError
 from transd.execution import resuming
 from transd.execution.compilation import Compile, compile_for, is_compiled
+from transd.execution.course import Course, Next, warm_up_further
 from transd.execution.sampling import Reached, Sample
 from transd.parallel.pool import Coordinator
 from transd.parallel.progress import Progress
 from transd.parallel.stopping import Alarm
-from transd.posterior.diagnostics import convergence
 from transd.posterior.groups import frame_of
 from transd.posterior.merge import merge
-from transd.posterior.opening import FEWEST_DRAWS, open_file
+from transd.posterior.opening import open_file
 from transd.problem import Problem, prepare
 from transd.runfile import Settings
 from transd.sampler.draws import draw_type
@@ -33,7 +31,6 @@ logger = logging.getLogger(__name__)
 
 MAX_RESULT_BYTES = 50 * 10**9
 """Before compression."""
-_GROWTH = 1.5
 
 
 def invert(
@@ -45,9 +42,10 @@ def invert(
     data: OwnData = (),
 ) -> None:
     """Return once `folder.result` is the finished result of `settings` and `data`."""
+    course = Course.of(settings)
     with coordinator.alarm.interruptible():
         stored = None if overwrite else _earlier_run(folder)
-        problem = prepare(resuming.as_begun(settings, stored), data)
+        problem = prepare(resuming.as_begun(course.begun(settings, stored), stored), data)
         if stored and _is_finished(problem, folder, stored):
             logger.info(f"{folder.path} holds the finished run; raise sampler.iterations to extend it")
             return
@@ -55,18 +53,22 @@ def invert(
         # Another job may have worked here while the data were read.
         if stored := None if overwrite else _earlier_run(folder):
             resuming.refuse_changes(folder, stored, problem)
-        goals = _goals(problem, folder, _furthest(folder) if stored else 0)
-        _refuse_size(problem, goals[-1])
+        goals = course.goals(problem, folder, _furthest(folder) if stored else 0)
+        _refuse_size(problem, goals[0 if course.is_open else -1])
         _compile(coordinator, problem)
         if stored:
             with coordinator.alarm.interruptible():
                 resuming.refuse_other_likelihood(folder, problem)
         _begin(problem, folder, afresh=not stored)
-        for goal in goals:
-            _sample(coordinator, problem, folder, goal, progress)
+        while True:
+            _sample(coordinator, problem, folder, goal := goals.pop(0), progress)
             coordinator.alarm.heed_signal()
-            if _conclude(problem, folder, goal, last=goal == goals[-1]):
+            step = _conclude(problem, folder, goal, course)
+            if step is Next.END:
                 return
+            if step is Next.WARM_UP:
+                problem = warm_up_further(problem, folder)
+                goals = course.goals(problem, folder, goal)
 
 
 @contextmanager
@@ -111,22 +113,6 @@ def _compile(coordinator: Coordinator, problem: Problem) -> None:
         logger.info("compiling the sampler, which takes up to a minute the first time")
         coordinator.carry_out(Compile(problem), lambda news: None)
         coordinator.alarm.heed_signal()
-
-
-def _goals(problem: Problem, folder: RunFolder, reached: int) -> list[int]:
-    """The iterations at which the run may end. They depend on the settings alone, and so does the result."""
-    sampler, execution = problem.settings.sampler, problem.settings.execution
-    goals = [sampler.iterations]
-    most = (execution.max_iterations or 10 * goals[0]) if execution.until_converged else 0
-    while goals[-1] < most:
-        goals.append(min(most, ceil(_GROWTH * goals[-1])))
-    least = max(reached, problem.schedule.warmup + FEWEST_DRAWS * problem.schedule.thin)
-    if goals[-1] < least:
-        raise InputError(
-            f"{folder.path} holds a run that cannot end before iteration {least:,}; set sampler.iterations "
-            f"to that or more, {AFRESH}"
-        )
-    return [goal for goal in goals if goal >= least]
 
 
 def _refuse_size(problem: Problem, iterations: int) -> None:
@@ -182,11 +168,11 @@ def _sample(
         raise coordinator.alarm.stopped(f" with {int(100 * done())} % done and saved")
 
 
-class _NotConverged(Exception):
+class _GoesOn(Exception):
     pass
 
 
-def _conclude(problem: Problem, folder: RunFolder, goal: int, *, last: bool) -> bool:
+def _conclude(problem: Problem, folder: RunFolder, goal: int, course: Course) -> Next:
     """Write the result, unless the run has to go on."""
     histories = {number: History(folder.chain(number)) for number in range(problem.settings.sampler.chains)}
     for history in histories.values():
@@ -195,24 +181,11 @@ def _conclude(problem: Problem, folder: RunFolder, goal: int, *, last: bool) -> 
                 DamagedError(history.damaged[-1]) if history.damaged else f"{history.folder} is incomplete"
             )
             raise TransdError(f"{cause}; give the same command again to go on from the last good state")
-    try:
+    with suppress(_GoesOn):
         with replacing(folder.result) as partial:
             merge(folder.frame, histories, partial, finished=True)
-            if problem.settings.execution.until_converged and not _may_end(problem, partial, goal, last=last):
-                raise _NotConverged
-    except _NotConverged:
-        return False
-    folder.frame.unlink()
-    return True
-
-
-def _may_end(problem: Problem, result: Path, goal: int, *, last: bool) -> bool:
-    targets, measured = problem.settings.execution, convergence(open_file(result).children["posterior"])
-    ess = min(measured.smallest_ess, measured.smallest_ess_tail)
-    met = measured.largest_rhat <= targets.rhat and ess >= targets.ess
-    figures = f"R-hat {measured.largest_rhat:.3f}, effective sample size {ess:.0f}"
-    if last and not met:
-        logger.warning(f"not converged after {goal:,} iterations ({figures}); raise execution.max_iterations")
-    else:
-        logger.info(f"after {goal:,} iterations: {figures}")
-    return met or last
+            step = course.after(open_file(partial), problem.settings) if course.most else Next.END
+            if step is not Next.END:
+                raise _GoesOn
+        folder.frame.unlink()
+    return step

@@ -193,6 +193,12 @@ class Rates(NamedTuple):
     round_trips: int
 
 
+def uncounted(state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For a chain whose warm-up is to go on."""
+    counts = ("proposed", "accepted", "round_trips")
+    return {name: np.zeros_like(array) if name.endswith(counts) else array for name, array in state.items()}
+
+
 def rates_of(state: dict[str, np.ndarray]) -> Rates:
     never = np.zeros_like(state["rungs.gap"])
     accepted, proposed = (

@@ -11,7 +11,8 @@ class Execution(Section):
     checkpoint_interval: Positive = 60.0
     """Time between checkpoints, s."""
     until_converged: bool = False
-    """After `sampler.iterations`, go on by half as much again each time until `rhat` and `ess` are met."""
+    """After `sampler.iterations`, go on by half as much again each time until `rhat` and `ess` are met.
+    Where `iterations`, `warmup` and `thin` are all left out, chains that disagree also warm up for longer."""
     rhat: float = Field(default=1.01, gt=1)
     """Greatest R-hat that `until_converged` accepts, for Vs at any depth and for every other parameter."""
     ess: Positive = 400.0

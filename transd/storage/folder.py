@@ -1,9 +1,12 @@
 """The files of a run's folder."""
 
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from transd.storage.atomic import PARTIAL
+from transd.storage.atomic import PARTIAL, write_error
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,26 @@ class RunFolder:
     def chain(self, number: int) -> Path:
         return self.checkpoints / f"chain-{number:04d}"
 
+    @property
+    def _successor(self) -> "RunFolder":
+        return RunFolder(self.path / ".successor")
+
+    @contextmanager
+    def replacing_checkpoints(self) -> Iterator["RunFolder"]:
+        """A folder to write to, whose checkpoints then take the place of these, and of their result."""
+        successor = self._successor
+        try:
+            yield successor
+            self.result.unlink(missing_ok=True)
+            # A job that is killed between the two starts afresh, and comes to the same draws.
+            self.checkpoints.replace(successor.path / "superseded")
+            successor.checkpoints.replace(self.checkpoints)
+        except OSError as error:
+            raise write_error(self.checkpoints, error) from None
+        shutil.rmtree(successor.path, ignore_errors=True)
+
     def remove_partial_files(self) -> None:
         """Those that a killed job was writing."""
+        shutil.rmtree(self._successor.path, ignore_errors=True)
         for path in [*self.path.glob(f".*{PARTIAL}"), *self.checkpoints.rglob(f".*{PARTIAL}")]:
             path.unlink(missing_ok=True)

@@ -1,5 +1,7 @@
 """Metadata, formats and continuous archives as people have them."""
 
+import os
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -332,3 +334,20 @@ def test_interpolated_rays_are_those_of_taup(phase):
         )
         assert found.time == pytest.approx(true.time, abs=0.002)
         assert found.slowness == pytest.approx(true.ray_param / 6371, abs=5e-5)
+
+
+def test_rays_need_taup_only_once_and_survive_a_damaged_cache(tmp_path):
+    program = (
+        "import sys; from transd.inputs.waveforms.rays import first_arrival; "
+        "print(first_arrival('P', 60, 50).time, 'obspy.taup' in sys.modules)"
+    )
+
+    def traced():
+        cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", program], env=cache, text=True).split()
+
+    time, loaded = traced()
+    assert (loaded, traced()) == ("True", [time, "False"])
+    damaged = next(tmp_path.rglob("_branch*"))
+    damaged.write_bytes(damaged.read_bytes()[:200])
+    assert traced() == [time, "True"]

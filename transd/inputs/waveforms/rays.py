@@ -1,17 +1,23 @@
 """Distance, back azimuth, onset and slowness: from the headers where they tell, else from iasp91."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, lru_cache
 from math import isnan, nan
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import obspy
 from obspy.geodetics import gps2dist_azimuth, locations2degrees
 
+from transd.errors import TransdError
 from transd.inputs.files import Unusable
 from transd.inputs.waveforms.channel import Ray
 from transd.records import Phase
 from transd.settings.sources import KM_PER_UNIT, RecordSource, WaveformSource, slowness_in_s_per_km
+from transd.storage.atomic import replacing
 
 Bounds = tuple[float, float]
 
@@ -50,30 +56,60 @@ def first_arrival(phase: Phase, distance: float, depth: float, exact: bool = Fal
         return _traced(phase, distance, depth)
     row = min(int(np.searchsorted(_DEPTHS, depth, "right")), _DEPTHS.size - 1)
     depths, arc = _DEPTHS[row - 1 : row + 1], np.radians(distance)
-    times, ray_parameters = ([float(_branch(phase, z)(arc, order)) for z in depths] for order in (0, 1))
-    # A deeper source saves time at the rate of its vertical slowness, which makes the interpolation cubic.
+    times, ray_parameters = np.transpose([_cubic(arc, *_branch(phase, z)) for z in depths])
+    # A deeper source saves time at the rate of its vertical slowness.
     vertical = np.sqrt(_speeds(phase, row) ** -2 - (ray_parameters / (KM_PER_UNIT["s/rad"] - depths)) ** 2)
-    share, span = (depth - depths[0]) / np.ptp(depths), np.ptp(depths)
-    bend = share * (1 - share) * ((times[0] - times[1] - span * vertical) @ (1 - share, -share))
-    time, ray_parameter = (np.interp(depth, depths, values) for values in (times, ray_parameters))
-    return Arrival(float(time + bend), float(ray_parameter) / KM_PER_UNIT["s/rad"])
+    time, ray_parameter = _cubic(depth, depths, times, -vertical)[0], np.interp(depth, depths, ray_parameters)
+    return Arrival(time, float(ray_parameter) / KM_PER_UNIT["s/rad"])
+
+
+def _stored(compute: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """Keeps what TauP gave beside the compiled code, so that later runs need not load it."""
+
+    @cache
+    def load(*arguments: object) -> np.ndarray:
+        path = _cache() / "-".join(map(str, (compute.__name__, *arguments, obspy.__version__)))
+        with suppress(OSError, ValueError, EOFError):
+            return np.load(path)
+        values = compute(*arguments)
+        with suppress(TransdError), replacing(path) as partial, partial.open("wb") as file:
+            np.save(file, values)
+        return values
+
+    return load
 
 
 @cache
+def _cache() -> Path:
+    from forward.compiled.jit import cache_folder  # It brings Numba, which a download does without.
+
+    return cache_folder(Path(__file__).parent)
+
+
+@_stored
 def _speeds(phase: Phase, row: int) -> np.ndarray:
     model = _iasp91().model.s_mod.v_mod
     return np.r_[model.evaluate_below(_DEPTHS[row - 1], phase), model.evaluate_above(_DEPTHS[row], phase)]
 
 
-@cache
-def _branch(phase: Phase, depth: float) -> Any:
-    """Time against distance in radians, for the rays that turn in the lower mantle."""
+@_stored
+def _branch(phase: Phase, depth: float) -> np.ndarray:
+    """Distances in radians, times and ray parameters of the rays that turn in the lower mantle."""
     from obspy.taup.seismic_phase import SeismicPhase
-    from scipy.interpolate import CubicHermiteSpline
 
     rays = SeismicPhase(phase, _iasp91().model.depth_correct(depth))
     first = np.flatnonzero(np.diff(rays.dist, prepend=np.inf) <= 0)[-1]
-    return CubicHermiteSpline(rays.dist[first:], rays.time[first:], rays.ray_param[first:])
+    return np.array([rays.dist, rays.time, rays.ray_param])[:, first:]
+
+
+def _cubic(x: float, knots: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> tuple[float, float]:
+    """Hermite's interpolation, and its slope. SciPy's would take longer to import than all rays take."""
+    i = int(np.clip(np.searchsorted(knots, x) - 1, 0, knots.size - 2))
+    span = knots[i + 1] - knots[i]
+    t, chord = (x - knots[i]) / span, (values[i + 1] - values[i]) / span
+    start, end = slopes[i : i + 2] - chord
+    value = values[i] + span * t * (chord + (1 - t) * (start * (1 - t) - end * t))
+    return float(value), float(chord + start * (1 - t) * (1 - 3 * t) + end * t * (3 * t - 2))
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,72 @@
+"""A run whose length is left open: its warm-up grows where the chains disagree."""
+
+import logging
+
+import numpy as np
+import pytest
+
+import transd
+from benchmarks.cluster_jobs import differing_groups
+from tests.transd.execution.runs import write_run
+from transd.execution import course, inversion
+from transd.storage.checkpoints import History
+
+OPEN = {"iterations": None, "warmup": None, "thin": None, "temperatures": 1}
+UNREACHABLE = {"until_converged": True, "ess": 10**6, "max_iterations": 1500}
+
+
+@pytest.fixture(autouse=True)
+def short_start(monkeypatch):
+    monkeypatch.setattr(course, "_UNIFORM_START", {"iterations": 400, "warmup": 100, "thin": 5})
+
+
+def run(folder, out="out", sampler=OPEN, processes=1):
+    path = write_run(folder, sampler=sampler, execution=UNREACHABLE, prior={"preset": "uniform"})
+    return transd.run(path, folder / out, processes=processes)
+
+
+def test_chains_that_disagree_warm_up_further_and_the_run_then_stays_finished(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "transd")
+    result = run(tmp_path)
+    assert [result.attrs[key] for key in ("warmup", "iterations")] == [500, 1500]
+    assert result["posterior"].sizes["draw"] == 1000
+    state = History(tmp_path / "out/checkpoints/chain-0000").latest().state
+    assert sum(count.sum() for name, count in state.items() if name.endswith(".proposed")) == 1000
+    assert {path.name for path in (tmp_path / "out").iterdir()} <= {"checkpoints", "posterior.nc", ".lock"}
+    run(tmp_path)
+    assert "holds the finished run" in caplog.text
+
+
+def test_a_stated_warmup_is_kept(tmp_path):
+    assert run(tmp_path, sampler=OPEN | {"iterations": 400}).attrs["warmup"] == 100
+
+
+def test_only_a_stranded_chain_starts_afresh(tmp_path, monkeypatch):
+    monkeypatch.setattr(course, "stranded_chains", lambda fits: [])
+    carried = run(tmp_path)["posterior"]["vs"]
+    monkeypatch.setattr(course, "stranded_chains", lambda fits: [1])
+    mixed = run(tmp_path, "mixed")["posterior"]["vs"]
+    stated = OPEN | {"iterations": 1500, "warmup": 500, "thin": 1}
+    fresh = run(tmp_path, "fresh", stated)["posterior"]["vs"]
+    assert (mixed == carried).all(("draw", "depth")).values.tolist() == [True, False, True]
+    assert (mixed == fresh).all(("draw", "depth")).values.tolist() == [False, True, False]
+
+
+def test_the_draws_are_the_same_after_a_crash_in_the_longer_warmup_and_on_two_processes(
+    tmp_path, monkeypatch
+):
+    def crashing(*arguments):
+        course.warm_up_further(*arguments)
+        raise MemoryError
+
+    straight = run(tmp_path, "straight")
+    with monkeypatch.context() as patch, pytest.raises(MemoryError):
+        patch.setattr(inversion, "warm_up_further", crashing)
+        run(tmp_path)
+    assert differing_groups(run(tmp_path, processes=2), straight) == []
+
+
+def test_a_chain_is_stranded_by_its_late_fit_beside_the_scatter():
+    fits = np.random.default_rng(0).normal(0, 5, (4, 400)) - np.c_[[0, 8, 40, 0]]
+    fits[3, :150] -= 100
+    assert course.stranded_chains(fits) == [2]

@@ -1,0 +1,139 @@
+"""How long a run goes on. That depends on its settings and its draws, and never on the time or the ranks.
+
+A run that goes on until it has converged is tested at each of its goals. Chains that nearly agree sample on.
+Where they disagree, all that they have done becomes part of a longer warm-up.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from math import ceil
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from transd.errors import InputError
+from transd.execution.resuming import manifest_of
+from transd.posterior.diagnostics import convergence
+from transd.posterior.groups import frame_of
+from transd.posterior.opening import FEWEST_DRAWS
+from transd.problem import Problem
+from transd.runfile import Settings
+from transd.sampler.chain import uncounted
+from transd.settings.inversion import DEFAULT_DRAWS
+from transd.storage.checkpoints import History
+from transd.storage.folder import RunFolder
+from transd.storage.manifest import AFRESH, Manifest, write_manifest
+from transd.storage.netcdf import write_netcdf
+
+logger = logging.getLogger(__name__)
+
+_GROWTH = 1.5
+_DISAGREEING = 1.1
+"""An R-hat at which sampling on would take longer than warming up again."""
+_LONGER_WARMUP, _LONGER_RUN = 1.25, 3
+"""Over the iterations so far. The last fifth of a warm-up is cold, so a chain goes on where it was."""
+_STRANDED = 3.0
+"""How far a chain's mean log likelihood may lie below the best one's, in standard deviations of a chain."""
+_UNIFORM_START = {"iterations": 60_000, "warmup": 20_000, "thin": 40}
+"""The uniform prior has fewer layers to find, and is tested sooner."""
+
+
+class Next(Enum):
+    END = auto()
+    SAMPLE_ON = auto()
+    WARM_UP = auto()
+
+
+@dataclass(frozen=True)
+class Course:
+    most: int
+    """The iterations at which a run gives up converging, and 0 for a run of a fixed length."""
+    is_open: bool
+    """Whether the run file leaves the lengths of the run and of its warm-up to us."""
+
+    @classmethod
+    def of(cls, stated: Settings) -> Self:
+        sampler, execution = stated.sampler, stated.execution
+        if not execution.until_converged:
+            return cls(0, is_open=False)
+        is_open = "iterations" not in sampler.model_fields_set and sampler.warmup is sampler.thin is None
+        return cls(execution.max_iterations or 10 * sampler.iterations, is_open)
+
+    def begun(self, settings: Settings, stored: Manifest | None) -> Settings:
+        """An open run with the lengths that it starts from, or that it has come to."""
+        if self.is_open and stored:
+            return _with(settings, **{key: stored.keys[f"sampler.{key}"] for key in _UNIFORM_START})
+        if self.is_open and not settings.prior.is_earth_like:
+            return _with(settings, **_UNIFORM_START)
+        return settings
+
+    def goals(self, problem: Problem, folder: RunFolder, reached: int) -> list[int]:
+        """The iterations at which the run may end, with its present warm-up."""
+        goals = [problem.settings.sampler.iterations]
+        while goals[-1] < self.most:
+            goals.append(min(self.most, ceil(_GROWTH * goals[-1])))
+        least = max(reached, problem.schedule.warmup + FEWEST_DRAWS * problem.schedule.thin)
+        if goals[-1] < least:
+            raise InputError(
+                f"{folder.path} holds a run that cannot end before iteration {least:,}; set "
+                f"sampler.iterations to that or more, {AFRESH}"
+            )
+        return [goal for goal in goals if goal >= least]
+
+    def after(self, result: xr.DataTree, settings: Settings) -> Next:
+        goal, measured = int(result.attrs["iterations"]), convergence(result.children["posterior"])
+        rhat, ess = measured.largest_rhat, min(measured.smallest_ess, measured.smallest_ess_tail)
+        figures = f"R-hat {rhat:.3f}, effective sample size {ess:.0f}"
+        is_met = rhat <= settings.execution.rhat and ess >= settings.execution.ess
+        if goal >= self.most and not is_met:
+            logger.warning(
+                f"not converged after {goal:,} iterations ({figures}); raise execution.max_iterations"
+            )
+            return Next.END
+        logger.info(f"after {goal:,} iterations: {figures}")
+        if is_met:
+            return Next.END
+        is_crowded = result["posterior"].sizes["draw"] > 3 * DEFAULT_DRAWS  # A longer run is thinned more.
+        is_due = self.is_open and (rhat > _DISAGREEING or is_crowded)
+        return Next.WARM_UP if is_due and _LONGER_RUN * goal <= self.most else Next.SAMPLE_ON
+
+
+def warm_up_further(problem: Problem, folder: RunFolder) -> Problem:
+    """Make the folder that of a longer run, whose chains are still in their warm-up.
+
+    A chain that fits far worse than the best starts afresh. None learns from another, so R-hat still compares
+    independent searches.
+    """
+    histories = [History(folder.chain(number)) for number in range(problem.settings.sampler.chains)]
+    fits = [np.concatenate([part.draws["log_likelihood"] for part in history]) for history in histories]
+    stranded = stranded_chains(np.array(fits))
+    iterations, warmup = (int(share * histories[0].iteration) for share in (_LONGER_RUN, _LONGER_WARMUP))
+    thin = max(1, (iterations - warmup) // DEFAULT_DRAWS)
+    problem = replace(
+        problem, settings=_with(problem.settings, iterations=iterations, warmup=warmup, thin=thin)
+    )
+    afresh = f"; chains that fit far worse start afresh: {', '.join(map(str, stranded))}" * bool(stranded)
+    logger.info(f"warm-up goes on to iteration {warmup:,}{afresh}")
+    with folder.replacing_checkpoints() as successor:
+        write_netcdf(frame_of(problem), successor.frame)
+        write_manifest(manifest_of(problem), successor.manifest)
+        for number, history in enumerate(histories):
+            last = history.latest()
+            state = problem.chain(number).state() if number in stranded else uncounted(last.state)
+            History(successor.chain(number)).save(
+                state, last.cpu_seconds, last.draws[:0], last.replicates[:0]
+            )
+    return problem
+
+
+def stranded_chains(log_likelihood: np.ndarray) -> list[int]:
+    """By the later half of each row of (chain, draw)."""
+    late = log_likelihood[:, log_likelihood.shape[1] // 2 :]
+    means = late.mean(axis=1)
+    return np.flatnonzero(means < means.max() - _STRANDED * np.median(late.std(axis=1))).tolist()
+
+
+def _with(settings: Settings, **sampler: int) -> Settings:
+    return settings.model_copy(update={"sampler": settings.sampler.model_copy(update=sampler)})
