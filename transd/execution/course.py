@@ -35,7 +35,7 @@ _DISAGREEING = 1.1
 _LONGER_WARMUP, _LONGER_RUN = 1.25, 3
 """Over the iterations so far. The last fifth of a warm-up is cold, so a chain goes on where it was."""
 _STRANDED = 3.0
-"""How far a chain's mean log likelihood may lie below the best one's, in standard deviations of a chain."""
+"""How far a chain's mean log likelihood may lie below the best one's, in standard deviations of that one."""
 _UNIFORM_START = {"iterations": 60_000, "warmup": 20_000, "thin": 40}
 """The uniform prior has fewer layers to find, and is tested sooner."""
 
@@ -132,7 +132,7 @@ def stranded_chains(log_likelihood: np.ndarray) -> list[int]:
     """By the later half of each row of (chain, draw)."""
     late = log_likelihood[:, log_likelihood.shape[1] // 2 :]
     means = late.mean(axis=1)
-    return np.flatnonzero(means < means.max() - _STRANDED * np.median(late.std(axis=1))).tolist()
+    return np.flatnonzero(means < means.max() - _STRANDED * late[means.argmax()].std()).tolist()
 
 
 def _with(settings: Settings, **sampler: int) -> Settings:

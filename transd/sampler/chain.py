@@ -12,8 +12,10 @@ from forward.compiled.lanes import aligned_zeros
 from forward.model import empty_table
 from transd.likelihood.dataset import FIT, MAX_LAYERS, Dataset
 from transd.likelihood.joint import Likelihood
+from transd.sampler.adaptation.scouting import Scouts
 from transd.sampler.adaptation.warmup import Adaptation
 from transd.sampler.draws import draw_type, fill_draw
+from transd.sampler.earth import EARTH
 from transd.sampler.moves import MOVES
 from transd.sampler.prior import draw_from_prior, physics_under
 from transd.sampler.tempering import (
@@ -32,6 +34,7 @@ _FIRST_STEP, _FIRST_NOISE_STEP = 0.04, 0.3
 _FIRST_GAP = 0.4
 _UNIFORM_ANNEALING = Annealing(1e-3, 0.4, 1.0)
 _EARTH_ANNEALING = Annealing(0.01, 0.8, 100.0)
+_AFTER_SCOUTS = Annealing(0.3, 0.4, 1.0)
 _CORRIDORS = (3.0, 10.0)
 _PER_MOVE = ("step", "proposed", "accepted")
 _NOISE_WEIGHT = 0.6
@@ -53,7 +56,7 @@ class Schedule(NamedTuple):
 class Chain:
     """`moves` limits the chain to the named moves; by default it uses all that apply to the prior.
 
-    Without "jump" among them, warm-up learns no mixture, birth proposal or ridges.
+    Without "jump" among them, warm-up has no scouts, and learns no mixture, birth proposal or ridges.
     """
 
     def __init__(
@@ -77,18 +80,27 @@ class Chain:
         begins = np.array([*(int(move.begins * schedule.warmup) for move in MOVES), 0])
         ends = [*np.unique(begins[begins > 0]).tolist(), sys.maxsize]
         self._phases = [(end, np.array(weights) * (begins < end)) for end in ends]
-        self._annealing = _EARTH_ANNEALING if prior[0].earth_like else _UNIFORM_ANNEALING
-        learns = moves is None or "jump" in moves
-        self.adaptation = Adaptation(self._posterior, schedule.warmup if learns else 0)
+        learning = schedule.warmup if moves is None or "jump" in moves else 0
+        self._scouts = Scouts(self._posterior, learning)
+        self.adaptation = Adaptation(self._posterior, learning, self._scouts.end)
 
         replicas = schedule.temperatures + 1
         rungs = np.zeros(schedule.temperatures, RUNG)
+        fits = aligned_zeros(replicas * self._likelihood.terms.size, FIT).reshape(replicas, -1)
+        self._ladder = Ladder(rungs, np.zeros(replicas, EARTH), fits)
+        self._start_from_the_prior()
+
+    def _start_from_the_prior(self) -> None:
+        (rungs, earths, _), prior = self._ladder, self._present_posterior.prior[0]
         rungs["replica"], rungs["gap"], rungs["step"] = np.arange(rungs.size), _FIRST_GAP, _FIRST_STEP
         rungs["step"][:, NOISE_STEPS:] = _FIRST_NOISE_STEP
-        fits = aligned_zeros(replicas * self._likelihood.terms.size, FIT).reshape(replicas, -1)
-        self._ladder = Ladder(rungs, draw_from_prior(prior[0], replicas, self._rng), fits)
-        self._ladder.earths["noise"][:, prior[0].gain["index"][: prior[0].gains]] = 1
+        earths[:] = draw_from_prior(prior, earths.size, self._rng)
+        earths["noise"][:, prior.gain["index"][: prior.gains]] = 1
         self._evaluate()
+
+    @property
+    def _present_posterior(self) -> Posterior:
+        return self._scouts.posterior if self.iteration < self._scouts.end else self._posterior
 
     def advance(self, iterations: int) -> np.ndarray:
         """Run on, and return the draws that fall within these iterations."""
@@ -104,27 +116,46 @@ class Chain:
         return draws
 
     def _run_to(self, stop: int) -> None:
+        self._scout(stop)
         updates = self.adaptation.update_iterations
         for iteration in updates[bisect(updates, self.iteration) : bisect(updates, stop)]:
-            self._iterate(iteration)
+            self._sample(iteration)
             self.adaptation.update(self._ladder, iteration, self._rng)
-        self._iterate(stop)
+        self._sample(stop)
         self._likelihood.raise_failure()
 
-    def _iterate(self, stop: int) -> None:
+    def _scout(self, stop: int) -> None:
+        scouts, (rungs, earths, _) = self._scouts, self._ladder
+        while self.iteration < min(stop, scouts.end):
+            start = self.iteration - self.iteration % scouts.length
+            end = start + scouts.length
+            self._iterate(min(stop, end), range(start, end), _EARTH_ANNEALING, self._phases[0][1])
+            if self.iteration < end:
+                return
+            scouts.note(earths[rungs[0].replica], self._rng)
+            if end < scouts.end:
+                self._start_from_the_prior()
+            else:
+                earths[:] = scouts.kept
+                self._evaluate()
+
+    def _sample(self, stop: int) -> None:
+        annealing = _EARTH_ANNEALING if self._posterior.prior[0].earth_like else _UNIFORM_ANNEALING
+        warmup = range(self._scouts.end, self.schedule.warmup)
+        for last, weights in self._phases:
+            if (end := min(stop, last)) > self.iteration:
+                self._iterate(end, warmup, _AFTER_SCOUTS if warmup.start else annealing, weights)
+
+    def _iterate(self, stop: int, warmup: range, annealing: Annealing, weights: np.ndarray) -> None:
         adaptation = self.adaptation
         learnt = adaptation.birth_proposal, adaptation.curvature.ridges, adaptation.mixture
-        for last, weights in self._phases:
-            end, probability = min(stop, last), weights / weights.sum()
-            if end > self.iteration:
-                plan = Plan(
-                    self.schedule.warmup, self._annealing, probability, self._addresses, *learnt, _CORRIDORS
-                )
-                iterate(self._ladder, self._posterior, plan, self.iteration, end, self._rng)
-                self.iteration = end
+        plan = Plan(len(warmup), annealing, weights / weights.sum(), self._addresses, *learnt, _CORRIDORS)
+        span = self.iteration - warmup.start, stop - warmup.start
+        iterate(self._ladder, self._present_posterior, plan, *span, self._rng)
+        self.iteration = stop
 
     def _evaluate(self) -> None:
-        evaluate(self._ladder, self._posterior)
+        evaluate(self._ladder, self._present_posterior)
         self._likelihood.raise_failure()
 
     def state(self) -> dict[str, np.ndarray]:
@@ -161,9 +192,10 @@ class Chain:
         return list(dict.fromkeys(owners[term] for term in np.flatnonzero(changed.any(axis=0))))
 
     def _views(self) -> dict[str, np.ndarray]:
+        parts = self._ladder._asdict() | ({"scout": self._scouts.kept} if self._scouts.end else {})
         views = {
             f"{part}.{name}": array[name]
-            for part, array in self._ladder._asdict().items()
+            for part, array in parts.items()
             for name in array.dtype.names
             if name[0] != "_"
         }

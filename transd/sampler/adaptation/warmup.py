@@ -12,8 +12,8 @@ from transd.sampler.tempering import Ladder, Posterior
 
 _UNTIL_ADAPTING = 0.4
 """This share of warm-up is too hot to learn from."""
-_RIDGE_SHARE = 0.4
-"""Of the updates, the last ones. The ridges need a posterior that has all but cooled."""
+_UNTIL_RIDGES = 0.76
+"""The ridges need a posterior that has all but cooled."""
 _MOST_UPDATES, _MOST_GRADIENTS = 1500, 300
 _LEAST_SPACING = 50
 _UPDATES_PER_REFIT = 50
@@ -22,18 +22,18 @@ _UPDATES_PER_REFIT = 50
 class Adaptation:
     """Holds what has been learnt: the birth proposal, and the ridges or the mixture."""
 
-    def __init__(self, posterior: Posterior, warmup: int) -> None:
+    def __init__(self, posterior: Posterior, warmup: int, scouted: int = 0) -> None:
         self._prior = posterior.prior
         # The Earth's prior has too many weak interfaces for a Gaussian likeness, and a jump knows no ξ.
         prior = posterior.prior[0]
         suits = not (prior.earth_like or prior.site_parameters or prior.radial_anisotropy)
         self._fitter = LaplaceFitter(posterior) if posterior.terms.size and suits else None
-        annealed = int(_UNTIL_ADAPTING * warmup)
+        annealed = max(int(_UNTIL_ADAPTING * warmup), scouted)
         self.update_iterations = range(
             warmup, annealed, -max(_LEAST_SPACING, (warmup - annealed) // _MOST_UPDATES)
         )[::-1]
         """The iterations before which `update` is to be called."""
-        late = int(_RIDGE_SHARE * len(self.update_iterations) * prior.earth_like)
+        late = int((1 - _UNTIL_RIDGES) * warmup / self.update_iterations.step * prior.earth_like)
         self._gradient_updates = range(0, late, max(1, late // _MOST_GRADIENTS))
         """Counted back from the last."""
         self.birth_proposal = uniform_births()
