@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 import transd
 from benchmarks.cluster_jobs import TRANSD, Job
@@ -32,13 +33,12 @@ AS_RELEASED = {
     ),
     "[[dispersion]]": 'errors = "independent"',
     "[prior]": 'preset = "uniform"',
-    "[sampler]": "iterations = 400_000\ntemperatures = 4",
 }
 
 
-def with_released_defaults(text: str) -> str:
+def with_released_defaults(text: str, sampler: str = "iterations = 400_000\ntemperatures = 4") -> str:
     """A run file that has neither [prior] nor [sampler]."""
-    text += "\n[prior]\n[sampler]\n"
+    text += f"\n[prior]\n[sampler]\n{sampler}\n"
     for section, keys in AS_RELEASED.items():
         text = text.replace(section, f"{section}\n{keys}")
     return text
@@ -88,7 +88,11 @@ def draws(scratch: Path) -> None:
             for (name, s), mixing in zip(cpu.items(), found, strict=True)
         ),
     )
-    means = [posterior.mean(DRAWS) for posterior in posteriors]
+    print_agreement(*posteriors)
+
+
+def print_agreement(*posteriors: xr.Dataset) -> None:
+    means, found = [posterior.mean(DRAWS) for posterior in posteriors], map(convergence, posteriors)
     variances = [p.var(DRAWS) / mixing.ess_bulk for p, mixing in zip(posteriors, found, strict=True)]
     gaps = abs(means[1] - means[0]) / (variances[0] + variances[1]) ** 0.5
     print(f"\nThe means differ by at most {float(gaps.max().to_dataarray().max()):.1f} standard errors")

@@ -1,6 +1,6 @@
-"""At XA.SA24: the gain over a classical sampler, and start-up times.
+"""At the XA stations: the gain over a classical sampler, start-up, and the time to a converged result.
 
-python -m benchmarks.stations [--data FOLDER] [mixing] [start]
+python -m benchmarks.stations [--data FOLDER] [mixing] [start] [converged]
 """
 
 import argparse
@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+import transd
 from benchmarks.cluster_jobs import TRANSD
 from benchmarks.release import RELEASE, ROOT, checkout, seconds_of, with_released_defaults
 from benchmarks.timing import print_table
@@ -26,6 +27,7 @@ from transd.sampler.draws import profiles
 from transd.sampler.moves import CLASSICAL
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
+XA = 24, 25, 30, 31, 37, 55, 56, 78
 _UNTIL_FIRST = """
 import os, sys, transd
 from transd.sampler.chain import Chain
@@ -35,8 +37,8 @@ transd.run(*sys.argv[1:], processes=1)
 """
 
 
-def run_file(data: Path, folder: Path, more: str, *, as_released: bool = False) -> Path:
-    source, path = data.absolute() / "XA.SA24", folder / "SA24.toml"
+def run_file(data: Path, folder: Path, more: str, *, as_released: bool = False, station: int = 24) -> Path:
+    source, path = data.absolute() / f"XA.SA{station}", folder / f"SA{station}.toml"
     text = (
         f"[[waveforms]]\nfiles = {json.dumps(str(source / 'sac_P/*.sac'))}\n"
         f"[[dispersion]]\nfile = {json.dumps(str(source / 'rayleigh_phase_GDM52.txt'))}\n{more}"
@@ -94,13 +96,34 @@ def start(data: Path, folder: Path) -> None:
     )
 
 
+def converged(data: Path, folder: Path) -> None:
+    """From launch to result: the release's default run, and its prior and likelihood run until converged."""
+    release, ratios = checkout(folder / RELEASE), []
+
+    def row(station: int) -> tuple[object, ...]:
+        path, figures = run_file(data, folder, "", station=station), []
+        plain, run = path.read_text(), (*TRANSD, "run", path, "--out", folder / "out", "--overwrite")
+        texts = plain, with_released_defaults(plain + "[execution]\nuntil_converged = true", sampler="")
+        for source, text in zip((release, ROOT), texts, strict=True):
+            path.write_text(text)
+            if not ratios:
+                seconds_of(*run, source=source)  # compiles
+            seconds, summary = seconds_of(*run, source=source), transd.summary(folder / "out").convergence
+            figures += [seconds, summary.largest_rhat]
+        ratios.append(figures[0] / figures[2])
+        return f"XA.SA{station}", *map(format, (*figures, ratios[-1]), (".1f", ".3f", ".1f", ".3f", ".1f"))
+
+    print_table(("Station", f"{RELEASE}, s", "R-hat", "Now, s", "R-hat", "Times sooner"), map(row, XA))
+    print(f"\nIn the median, {np.median(ratios):.1f} times sooner")
+
+
 def main(arguments: list[str] | None = None) -> None:
-    studies = {study.__name__: study for study in (start, mixing)}
+    studies = {study.__name__: study for study in (start, mixing, converged)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--data", type=Path, default=DATA, help="the folder that holds XA.SA24")
-    parser.add_argument("studies", nargs="*", help="by default both")
+    parser.add_argument("studies", nargs="*", help="by default all")
     options = parser.parse_args(arguments)
     if not (options.data / "XA.SA24").is_dir():
         print(f"\nThe real stations are skipped: {options.data} does not hold them.")
