@@ -143,7 +143,8 @@ def test_the_sea_floors_prior_holds_ooze_and_a_thin_crust():
 def test_a_run_without_them_compiles_none_of_it():
     prior = prepare(load_settings({"sampler": {"prior_only": True}})).prior[0]
     modules = {move.propose.__module__.rpartition(".")[2] for move in MOVES if move.applies(prior)}
-    assert not any(physics_under(prior)) and modules == {"births", "delay_time", "perturbations", "rock"}
+    assert not any(physics_under(prior))
+    assert modules == {"births", "delay_time", "perturbations", "ridges", "rock"}
 
 
 def test_a_sensor_far_below_sea_level_needs_water(tmp_path):
