@@ -36,8 +36,8 @@ _LONGER_WARMUP, _LONGER_RUN = 1.25, 3
 """Over the iterations so far. The last fifth of a warm-up is cold, so a chain goes on where it was."""
 _STRANDED = 3.0
 """How far a chain's mean log likelihood may lie below the best one's, in standard deviations of that one."""
-_UNIFORM_START = {"iterations": 60_000, "warmup": 20_000, "thin": 40}
-"""The uniform prior has fewer layers to find, and is tested sooner."""
+_UNIFORM_START = {"iterations": 200_000, "warmup": 75_000, "thin": 250}
+"""The uniform prior has fewer layers to find, and is tested sooner. A draw costs as much as 100 proposals."""
 
 
 class Next(Enum):
