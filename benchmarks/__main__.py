@@ -1,4 +1,4 @@
-"""`make bench`: transd beside its peers, in one run. It wants an idle machine, and takes about 25 minutes."""
+"""`make bench`: transd beside its peers, in one run. It wants an idle machine for over half an hour."""
 
 from benchmarks import cluster, iterations, kernels, release, solvers, stations
 

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from transd.errors import InputError
-from transd.execution.resuming import manifest_of
+from transd.execution.resuming import manifest_of, with_sampler
 from transd.posterior.diagnostics import convergence
 from transd.posterior.groups import frame_of
 from transd.posterior.opening import FEWEST_DRAWS
@@ -64,9 +64,9 @@ class Course:
     def begun(self, settings: Settings, stored: Manifest | None) -> Settings:
         """An open run with the lengths that it starts from, or that it has come to."""
         if self.is_open and stored:
-            return _with(settings, **{key: stored.keys[f"sampler.{key}"] for key in _UNIFORM_START})
+            return with_sampler(settings, **{key: stored.keys[f"sampler.{key}"] for key in _UNIFORM_START})
         if self.is_open and not settings.prior.is_earth_like:
-            return _with(settings, **_UNIFORM_START)
+            return with_sampler(settings, **_UNIFORM_START)
         return settings
 
     def goals(self, problem: Problem, folder: RunFolder, reached: int) -> list[int]:
@@ -112,7 +112,7 @@ def warm_up_further(problem: Problem, folder: RunFolder) -> Problem:
     iterations, warmup = (int(share * histories[0].iteration) for share in (_LONGER_RUN, _LONGER_WARMUP))
     thin = max(1, (iterations - warmup) // DEFAULT_DRAWS)
     problem = replace(
-        problem, settings=_with(problem.settings, iterations=iterations, warmup=warmup, thin=thin)
+        problem, settings=with_sampler(problem.settings, iterations=iterations, warmup=warmup, thin=thin)
     )
     afresh = f"; chains that fit far worse start afresh: {', '.join(map(str, stranded))}" * bool(stranded)
     logger.info(f"warm-up goes on to iteration {warmup:,}{afresh}")
@@ -133,7 +133,3 @@ def stranded_chains(log_likelihood: np.ndarray) -> list[int]:
     late = log_likelihood[:, log_likelihood.shape[1] // 2 :]
     means = late.mean(axis=1)
     return np.flatnonzero(means < means.max() - _STRANDED * late[means.argmax()].std()).tolist()
-
-
-def _with(settings: Settings, **sampler: int) -> Settings:
-    return settings.model_copy(update={"sampler": settings.sampler.model_copy(update=sampler)})

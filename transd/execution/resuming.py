@@ -44,7 +44,11 @@ def as_begun(settings: Settings, stored: Manifest | None) -> Settings:
     sampler, settled = settings.sampler, {}
     for key, default in zip(("warmup", "thin"), sampler.warmup_and_thin, strict=True):
         settled[key] = stored.keys[f"sampler.{key}"] if stored and getattr(sampler, key) is None else default
-    return settings.model_copy(update={"sampler": sampler.model_copy(update=settled)})
+    return with_sampler(settings, **settled)
+
+
+def with_sampler(settings: Settings, **keys: int | None) -> Settings:
+    return settings.model_copy(update={"sampler": settings.sampler.model_copy(update=keys)})
 
 
 def manifest_of(problem: Problem) -> Manifest:
