@@ -1,11 +1,12 @@
-"""`make bench`: transd beside its peers, in one run. It wants an idle machine for over half an hour."""
+"""`make bench`: transd beside its peers, in one run. It wants an idle machine for over an hour."""
 
-from benchmarks import cluster, iterations, kernels, release, solvers, stations
+from benchmarks import cluster, iterations, kernels, peer, release, solvers, stations
 
 if __name__ == "__main__":
     solvers.main()
     kernels.main()
     iterations.main()
     stations.main([])
+    peer.main()
     release.main()
     cluster.main("throughput", "memory")

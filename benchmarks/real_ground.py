@@ -182,6 +182,9 @@ def print_coverage(rows: list[Row]) -> None:
     print(f"\nAll quantities: {np.mean([holds(score) for s in scores.values() for score in s]):.1%}")
     converged, warned = (sum(bool(row[key]) for row in rows) for key in ("converged", "warnings"))
     print(f"Converged: {converged}; with a warning: {warned}")
+    rhat, cpu = np.array([(row["largest_rhat"] or np.inf, row["cpu_seconds"]) for row in rows]).T
+    print(f"R-hat is at most 1.05 in {np.mean(rhat <= 1.05):.0%}, and {np.median(rhat):.3f} in the median")
+    print(f"CPU seconds: {np.median(cpu):.0f} in the median, {cpu.max():.0f} at most")
     print(f"Converged with no warning, but 5 km off and outside the interval: {', '.join(silent) or 'none'}")
 
 

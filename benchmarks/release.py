@@ -62,7 +62,6 @@ def seconds_of(*command: object, source: Path = ROOT, **environment: str) -> flo
 def draws(scratch: Path) -> None:
     """XA.SA24 as the release ran it by default. The two alternate, and the best round of each counts."""
     text = (ROOT / "runs/XA.SA24.toml").read_text().replace('"../', f'"{ROOT}/')
-    text = text.replace("until_converged = true", "until_converged = false")
     (scratch / f"{RELEASE}.toml").write_text(text)
     (scratch / "This checkout.toml").write_text(with_released_defaults(text))
     sources = {RELEASE: checkout(scratch / RELEASE), "This checkout": ROOT}

@@ -97,24 +97,29 @@ def start(data: Path, folder: Path) -> None:
 
 
 def converged(data: Path, folder: Path) -> None:
-    """From launch to result: the release's default run, and its prior and likelihood run until converged."""
-    release, ratios = checkout(folder / RELEASE), []
+    """From launch to result: the release on its defaults, and this checkout on those and on its own."""
+    release, times = checkout(folder / RELEASE), []
 
-    def row(station: int) -> tuple[object, ...]:
-        path, figures = run_file(data, folder, "", station=station), []
+    def row(station: int) -> list[str]:
+        path, cells = run_file(data, folder, "", station=station), [f"XA.SA{station}"]
         plain, run = path.read_text(), (*TRANSD, "run", path, "--out", folder / "out", "--overwrite")
-        texts = plain, with_released_defaults(plain + "[execution]\nuntil_converged = true", sampler="")
-        for source, text in zip((release, ROOT), texts, strict=True):
-            path.write_text(text)
-            if not ratios:
+        for source, text in (
+            (release, plain),
+            (ROOT, with_released_defaults(plain, sampler="")),
+            (ROOT, plain),
+        ):
+            if station == XA[0]:
+                path.write_text(text.replace("[sampler]", "") + "[sampler]\niterations = 40")
                 seconds_of(*run, source=source)  # compiles
-            seconds, summary = seconds_of(*run, source=source), transd.summary(folder / "out").convergence
-            figures += [seconds, summary.largest_rhat]
-        ratios.append(figures[0] / figures[2])
-        return f"XA.SA{station}", *map(format, (*figures, ratios[-1]), (".1f", ".3f", ".1f", ".3f", ".1f"))
+            path.write_text(text)
+            times.append(seconds_of(*run, source=source))
+            cells += [f"{times[-1]:.0f}", f"{transd.summary(folder / 'out').convergence.largest_rhat:.3f}"]
+        return cells
 
-    print_table(("Station", f"{RELEASE}, s", "R-hat", "Now, s", "R-hat", "Times sooner"), map(row, XA))
-    print(f"\nIn the median, {np.median(ratios):.1f} times sooner")
+    runs = RELEASE, "Uniform prior", "Defaults"
+    print_table(("Station", *(head for name in runs for head in (f"{name}, s", "R-hat"))), map(row, XA))
+    for name, ratios in zip(runs[1:], np.reshape(times, (-1, 3)).T[1:] / times[::3], strict=True):
+        print(f"{name}: {np.median(ratios):.2f} of the release's time in the median")
 
 
 def main(arguments: list[str] | None = None) -> None:

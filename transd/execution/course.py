@@ -36,6 +36,8 @@ _LONGER_WARMUP, _LONGER_RUN = 1.25, 3
 """Over the iterations so far. The last fifth of a warm-up is cold, so a chain goes on where it was."""
 _STRANDED = 3.0
 """How far a chain's mean log likelihood may lie below the best one's, in standard deviations of that one."""
+_MOST_ITERATIONS = 1_800_000
+_EARTH_START = {"thin": 400}
 _UNIFORM_START = {"iterations": 200_000, "warmup": 75_000, "thin": 250}
 """The uniform prior has fewer layers to find, and is tested sooner. A draw costs as much as 100 proposals."""
 
@@ -56,17 +58,18 @@ class Course:
     @classmethod
     def of(cls, stated: Settings) -> Self:
         sampler, execution = stated.sampler, stated.execution
-        if not execution.until_converged:
+        has_length = "iterations" in sampler.model_fields_set
+        if not (execution.until_converged or (execution.until_converged is None and not has_length)):
             return cls(0, is_open=False)
-        is_open = "iterations" not in sampler.model_fields_set and sampler.warmup is sampler.thin is None
-        return cls(execution.max_iterations or 10 * sampler.iterations, is_open)
+        most = execution.max_iterations or (10 * sampler.iterations if has_length else _MOST_ITERATIONS)
+        return cls(most, is_open=not has_length and sampler.warmup is sampler.thin is None)
 
     def begun(self, settings: Settings, stored: Manifest | None) -> Settings:
         """An open run with the lengths that it starts from, or that it has come to."""
         if self.is_open and stored:
             return with_sampler(settings, **{key: stored.keys[f"sampler.{key}"] for key in _UNIFORM_START})
-        if self.is_open and not settings.prior.is_earth_like:
-            return with_sampler(settings, **_UNIFORM_START)
+        if self.is_open:
+            return with_sampler(settings, **_EARTH_START if settings.prior.is_earth_like else _UNIFORM_START)
         return settings
 
     def goals(self, problem: Problem, folder: RunFolder, reached: int) -> list[int]:

@@ -42,10 +42,10 @@ def invert(
     data: OwnData = (),
 ) -> None:
     """Return once `folder.result` is the finished result of `settings` and `data`."""
-    course = Course.of(settings)
     with coordinator.alarm.interruptible():
         stored = None if overwrite else _earlier_run(folder)
-        problem = prepare(resuming.as_begun(course.begun(settings, stored), stored), data)
+        course = Course.of(settings := resuming.as_begun(settings, stored))
+        problem = prepare(resuming.settled(course.begun(settings, stored), stored), data)
         if stored and _is_finished(problem, folder, stored):
             logger.info(f"{folder.path} holds the finished run; raise sampler.iterations to extend it")
             return

@@ -29,10 +29,7 @@ _MOST_NAMED = 8
 
 
 def as_begun(settings: Settings, stored: Manifest | None) -> Settings:
-    """The settings with the defaults that the stored run began under, and warm-up and thinning settled.
-
-    The defaults of those two follow `iterations`, but not once a run has begun.
-    """
+    """The settings with the defaults that the stored run began under."""
     if stored:
         kept: list[str] = []
         settings = _with_former_defaults(settings, "", _completed(stored.keys, settings), kept)
@@ -41,10 +38,15 @@ def as_begun(settings: Settings, stored: Manifest | None) -> Settings:
                 f"the run was begun under earlier defaults, and goes on under them: {', '.join(kept)}. "
                 f"For the present ones, {AFRESH}"
             )
-    sampler, settled = settings.sampler, {}
+    return settings
+
+
+def settled(settings: Settings, stored: Manifest | None) -> Settings:
+    """With warm-up and thinning. Their defaults follow `iterations`, but not once a run has begun."""
+    sampler, keys = settings.sampler, {}
     for key, default in zip(("warmup", "thin"), sampler.warmup_and_thin, strict=True):
-        settled[key] = stored.keys[f"sampler.{key}"] if stored and getattr(sampler, key) is None else default
-    return with_sampler(settings, **settled)
+        keys[key] = stored.keys[f"sampler.{key}"] if stored and getattr(sampler, key) is None else default
+    return with_sampler(settings, **keys)
 
 
 def with_sampler(settings: Settings, **keys: int | None) -> Settings:

@@ -54,7 +54,11 @@ class Problem:
     @property
     def schedule(self) -> Schedule:
         sampler = self.settings.sampler
-        return Schedule(sampler.seed, *sampler.warmup_and_thin, sampler.temperatures if self.datasets else 1)
+        # A user's function may have any modes. Four rungs reach from there to the prior, but not from traces.
+        kinds = {dataset.kind for dataset in self.datasets}
+        usual = 4 if "user" in kinds and kinds.isdisjoint(("waveforms", "receiver_functions")) else 1
+        rungs = (sampler.temperatures or usual) if kinds else 1
+        return Schedule(sampler.seed, *sampler.warmup_and_thin, rungs)
 
     def chain(
         self, number: int, schedule: Schedule | None = None, moves: Collection[str] | None = None

@@ -189,15 +189,16 @@ class Sampler(Section):
     chains: int = Field(default=4, ge=1, le=10_000)
     """Independent chains, each with a temperature ladder of its own."""
     iterations: int = Field(default=400_000, ge=20, le=10**11)
-    """Per chain, warm-up included. An iteration is one proposal at every temperature. With
-    `execution.until_converged`, the uniform prior starts from 200,000."""
+    """Per chain, warm-up included. An iteration is one proposal at every temperature. Left out, it
+    is only where `execution.until_converged` starts, and that is 200,000 under the uniform prior."""
     warmup: int | None = Field(default=None, ge=0)
     """Iterations that are spent on annealing and adaptation and then dropped. By default a quarter of a
     stated `iterations`, and otherwise 150,000."""
     thin: int | None = Field(default=None, ge=1)
-    """Iterations between kept draws. By default enough for about 1,000 draws per chain."""
-    temperatures: Annotated[int, Formerly(4)] = Field(default=1, ge=1, le=64)
-    """Rungs of each chain's ladder. 1 turns tempering off."""
+    """Iterations between kept draws. By default enough for 500 to 1,000 draws per chain at first."""
+    temperatures: Annotated[int | None, Formerly(4)] = Field(default=None, ge=1, le=64)
+    """Rungs of each chain's ladder. 1 turns tempering off. That is the default, except for your own data
+    without records or receiver functions, which get 4."""
     seed: int = Field(default=1, ge=0, lt=2**63)
     """The same seed gives the same draws, however the chains are spread over processes."""
     prior_only: bool = False

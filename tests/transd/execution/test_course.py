@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import transd
+from benchmarks import two_modes
 from benchmarks.cluster_jobs import differing_groups
 from tests.transd.execution.runs import write_run
 from transd.execution import course, inversion
 from transd.storage.checkpoints import History
 
 OPEN = {"iterations": None, "warmup": None, "thin": None, "temperatures": 1}
-UNREACHABLE = {"until_converged": True, "ess": 10**6, "max_iterations": 1500}
+UNREACHABLE = {"ess": 10**6, "max_iterations": 1500}
 
 
 @pytest.fixture(autouse=True)
@@ -37,8 +38,19 @@ def test_chains_that_disagree_warm_up_further_and_the_run_then_stays_finished(tm
     assert "holds the finished run" in caplog.text
 
 
-def test_a_stated_warmup_is_kept(tmp_path):
-    assert run(tmp_path, sampler=OPEN | {"iterations": 400}).attrs["warmup"] == 100
+@pytest.mark.parametrize(("until_converged", "iterations"), [(None, 400), (True, 1500)])
+def test_stated_iterations_keep_their_meaning_and_their_warmup(tmp_path, until_converged, iterations):
+    execution = UNREACHABLE | {"until_converged": until_converged}
+    result = transd.run(
+        write_run(tmp_path, sampler=OPEN | {"iterations": 400}, execution=execution), processes=1
+    )
+    assert (result.attrs["iterations"], result.attrs["warmup"]) == (iterations, 100)
+
+
+def test_two_modes_of_a_user_s_function_are_weighed_by_default():
+    prior = {"preset": "uniform", "interfaces": [1, 2], "max_depth": 50}
+    run = {"prior": prior, "sampler": {"chains": 2, "iterations": 60_000}, "output": {"depth_step": 5}}
+    assert two_modes.weight_of_first(run, processes=1)[0] == pytest.approx(two_modes.WEIGHTS[0], abs=0.05)
 
 
 def test_only_a_stranded_chain_starts_afresh(tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import forward
 import transd
@@ -25,7 +26,9 @@ OFTEN = {"checkpoint_interval": 0.05}
 
 def assert_same(result, folder):
     # Tests in this process draw less of the prior.
-    assert set(differing_groups(result, transd.open_result(folder))) <= {"prior"}
+    other = transd.open_result(folder)
+    for group in set(differing_groups(result, other)) - {"prior"}:
+        xr.testing.assert_identical(result[group].to_dataset(), other[group].to_dataset())
 
 
 def has_saved(job, out):

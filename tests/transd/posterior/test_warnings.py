@@ -37,7 +37,7 @@ def test_depths_that_short_periods_do_not_reach_are_named_as_the_prior_s():
     sampler = {"chains": 2, "iterations": 60_000, "thin": 150}
     summary = transd.summary(transd.run(SHORT | {"dispersion": curve, "sampler": sampler}, processes=1))
     top, bottom = summary.unresolved_depths[-1]
-    assert 10 < top < 60 and bottom == 150
+    assert 20 < top < 100 and bottom == 150  # From 40 to 70 km, by the seed and the processor.
     assert f"{top:g} to 150 km depth, the data add little" in " ".join(str(summary).split())
     assert any("Moho is not resolved" in warning for warning in summary.warnings)
 

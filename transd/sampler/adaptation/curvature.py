@@ -26,7 +26,7 @@ _REWEIGHTINGS = 5
 class Curvature:
     def __init__(self, posterior: Posterior) -> None:
         self._posterior = posterior
-        widest = (np.diag(widest_shift(posterior.prior[0], family)) for family in FAMILIES)
+        widest = (np.diag(widest_shift(posterior.prior[0], family).round(6)) for family in FAMILIES)
         self._axes = [axes[axes.any(axis=1)] for axes in widest]
         self.gradients = [np.zeros((0, len(axes))) for axes in self._axes]
         self.ridges = np.zeros(1, RIDGES)
@@ -37,7 +37,8 @@ class Curvature:
             shifts, heights = _DIFFERENCE * np.vstack([0 * axes[0], axes]), np.empty(len(axes) + 1)
             _probe(np.array([earth, earth], EARTH), shifts, family, self._posterior, fits.copy(), heights)
             if np.isfinite(heights).all():
-                gradient = (heights[1:] - heights[0]) / _DIFFERENCE
+                # Differences magnify the last bits of the solvers, which must not reach the draws.
+                gradient = np.round((heights[1:] - heights[0]) / _DIFFERENCE, 2)
                 self.gradients[family] = np.vstack([self.gradients[family], gradient])
 
     def fit(self) -> None:
@@ -47,7 +48,8 @@ class Curvature:
             # A direction that changes nothing, such as the Vs of a sediment that is not there, is free.
             felt = max(np.sum(1 - 1 / values), 1)
             ridges.count[family] = len(axes)
-            ridges.directions[family, : len(axes)] = _STEP * (vectors / np.sqrt(felt * values)).T @ axes
+            directions = _STEP * (vectors / np.sqrt(felt * values)).T @ axes
+            ridges.directions[family, : len(axes)] = directions.astype(np.float32)
 
 
 def _curvature(gradients: np.ndarray) -> np.ndarray:
