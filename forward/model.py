@@ -29,8 +29,10 @@ PROPERTIES = {
     "eta": Property("1", 1.0),
     "trend": Property("degree", 0.0),
     "plunge": Property("degree", 90.0),
+    "strike": Property("degree", 0.0),
+    "dip": Property("degree", 0.0),
 }
-THICKNESS, VP, VS, DENSITY, QP, QS, XI, PHI, ETA = range(9)
+THICKNESS, VP, VS, DENSITY, QP, QS, XI, PHI, ETA, TREND, PLUNGE = range(11)
 _DEFAULTS = np.array([[entry.default or 0.0] for entry in PROPERTIES.values()])
 
 
@@ -79,10 +81,12 @@ class Layers(NamedTuple):
     xi: Any = None
     phi: Any = None
     eta: Any = None
+    fabric: Any = None
+    """The rows ξ, φ, η, trend and plunge, whatever the `Physics`, for kernels that know back azimuths."""
 
 
 class Model:
-    """Flat layers from the top down. The last row is the half-space, with thickness 0.
+    """Layers from the top down. The last row is the half-space, with thickness 0.
 
     Units are km, km/s and g/cm³. Each column is an attribute, which is a copy and cannot be changed. A top
     row with `vs` = 0 is water, and the sensor is then on the sea floor. These keywords give a value per row:
@@ -94,7 +98,13 @@ class Model:
         Hexagonal anisotropy, by default 1. With A = ρ vp² and L = ρ vs², Love's other parameters are
         N = ξL, C = φA and F = η (A − 2L). So `vs` is Vsv, and ξ = (Vsh/Vsv)².
     `trend`, `plunge`
-        The axis of symmetry, in degrees. By default it is vertical, and no function takes another yet.
+        The axis of symmetry, in degrees. It points down by `plunge` towards `trend`, and is by default
+        vertical.
+    `strike`, `dip`
+        Of the top of each row, in degrees. It descends towards `strike` + 90, and is by default level.
+        `thickness` is measured vertically, beneath the station.
+
+    Only `three_component_response` takes a tilted axis or a dip.
     """
 
     def __init__(
@@ -172,6 +182,9 @@ class Model:
                 ),
                 (solid & ~is_stable, "no stable solid has these xi, phi and eta; each is 1 where isotropic"),
                 (~solid & is_anisotropic(self), "water is isotropic; give it xi, phi and eta of 1"),
+                (abs(self.plunge) > 90, "plunge must lie between -90 and 90 degrees"),
+                (abs(self.dip) >= 90, "dip must be less than 90 degrees"),
+                (self.dip[:1] != 0, "the surface is level; a dip belongs to the row below its interface"),
             ]
         for wrong, message in faults:
             if wrong.any():
@@ -194,10 +207,25 @@ def is_anisotropic(model: Model) -> np.ndarray:
     return (model._table[XI : ETA + 1] != 1).any(axis=0)
 
 
-def refuse_tilted_axes(model: Model) -> None:
-    if "plunge" in model._stated and (tilted := is_anisotropic(model) & (abs(model.plunge) != 90)).any():
+def is_tilted(model: Model) -> np.ndarray:
+    return is_anisotropic(model) & (abs(model.plunge) != 90)
+
+
+def has_dip(model: Model) -> bool:
+    return "dip" in model._stated
+
+
+def has_directions(model: Model) -> bool:
+    """Whether it looks different from different back azimuths."""
+    return has_dip(model) or ("plunge" in model._stated and bool(is_tilted(model).any()))
+
+
+def refuse_directions(model: Model) -> None:
+    if has_directions(model):
+        layer = (is_tilted(model) | (model.dip != 0)).argmax()
         raise ValueError(
-            f"layer {tilted.argmax() + 1}: only a vertical axis can be modelled; leave out plunge"
+            f"layer {layer + 1}: only level layers with a vertical axis can be modelled here; leave out "
+            f"{'dip' if model.dip[layer] else 'plunge'}, or use three_component_response"
         )
 
 
@@ -263,6 +291,7 @@ def unpack(table: np.ndarray, size: int, physics: tuple) -> Layers:
         _row(table, XI, top, sh),
         _row(table, PHI, top, p_sv),
         _row(table, ETA, top, p_sv),
+        table[XI : PLUNGE + 1, top:],
     )
 
 

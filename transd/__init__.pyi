@@ -1,6 +1,7 @@
 from .api.check import check as check
 from .api.classical import absolute_vp as absolute_vp
 from .api.classical import compare as compare
+from .api.classical import harmonics as harmonics
 from .api.classical import hk as hk
 from .api.classical import hv as hv
 from .api.classical import linear as linear

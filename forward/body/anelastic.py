@@ -27,7 +27,7 @@ def anelastic_response(model: Model, p: float, frequency: np.ndarray, incident_s
     fields = np.zeros((4, 2, frequency.size), complex)
     fields[0, 0] = fields[1, 1] = 1
     if top:
-        q = _vertical_slowness(complex_speed(model.vp[0], model.qp[0], frequency), p)
+        q = vertical_slowness(complex_speed(model.vp[0], model.qp[0], frequency), p)
         echo = np.exp(-2j * omega * q * model.thickness[0])
         fields[1, 1], fields[2, 1] = 1 + echo, -1j * model.density[0] / q * (1 - echo)
     u_x, u_z, normal, shear = fields
@@ -36,7 +36,7 @@ def anelastic_response(model: Model, p: float, frequency: np.ndarray, incident_s
     for index in range(top, model.vs.size):
         vp = complex_speed(model.vp[index], model.qp[index], frequency)
         vs = complex_speed(model.vs[index], model.qs[index], frequency)
-        q_p, q_s, density = _vertical_slowness(vp, p), _vertical_slowness(vs, p), model.density[index]
+        q_p, q_s, density = vertical_slowness(vp, p), vertical_slowness(vs, p), model.density[index]
         m = 2 * density * vs**2 * p
         gamma = density - m * p
         sums = np.array([m * u_x + normal, (gamma * u_x - p * normal) / q_s]) / density
@@ -51,7 +51,7 @@ def anelastic_response(model: Model, p: float, frequency: np.ndarray, incident_s
     return surface[:, 1] * vs if incident_s else surface[:, 0] * vp
 
 
-def _vertical_slowness(speed: np.ndarray, p: float) -> np.ndarray:
+def vertical_slowness(speed: np.ndarray, p: float) -> np.ndarray:
     """The root with which a downgoing wave dies away. Exactly horizontal waves would make it 0."""
     q = np.sqrt(speed**-2 - p * p + 1e-30)
     return np.where(q.imag > 0, -q, q)

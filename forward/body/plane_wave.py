@@ -22,7 +22,7 @@ from forward.body.propagator import (
 from forward.compiled.elementary import DOUBLE, cos_sin
 from forward.compiled.jit import entry, inlined, kernel
 from forward.compiled.lanes import Record
-from forward.model import Layers, Model, Water, physics_of, refuse_tilted_axes, table_of, unpack
+from forward.model import Layers, Model, Water, physics_of, refuse_directions, table_of, unpack
 
 # `radial` and `downward` are the surface displacements u_x and u_z/i of the two solutions.
 RESPONSE = waves_type(
@@ -70,9 +70,13 @@ def plane_wave_response(
 
 
 def check_incidence(model: Model, slowness: float, phase: str) -> None:
+    check_isotropy(model)
+    check_slowness(model, slowness, phase)
+
+
+def check_slowness(model: Model, slowness: float, phase: str) -> None:
     if phase not in ("P", "S"):
         raise ValueError(f'phase must be "P" or "S", not {phase!r}')
-    check_isotropy(model)
     limit = 1 / (model.vp if phase == "P" else model.vs)[-1]
     if not 0 <= slowness < limit:
         raise ValueError(
@@ -83,9 +87,11 @@ def check_incidence(model: Model, slowness: float, phase: str) -> None:
 
 def check_isotropy(model: Model) -> None:
     """About a vertical axis, ξ leaves P and SV as they are."""
-    refuse_tilted_axes(model)
+    refuse_directions(model)
     if physics_of(model).p_sv_anisotropy:
-        raise ValueError("phi and eta can be modelled only for surface waves; leave them out for body waves")
+        raise ValueError(
+            "phi and eta cannot be modelled here; leave them out, or use three_component_response"
+        )
 
 
 @entry

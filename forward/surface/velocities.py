@@ -17,7 +17,7 @@ from forward.model import (
     Model,
     Water,
     physics_of,
-    refuse_tilted_axes,
+    refuse_directions,
     table_of,
     unpack,
 )
@@ -80,7 +80,7 @@ def solved(
     model: Model, periods: ArrayLike, branch: Branch, spherical: bool, tilt: bool | None = None
 ) -> np.ndarray:
     """Velocities, or with `tilt` arctan(H/V)."""
-    refuse_tilted_axes(model)
+    refuse_directions(model)
     period = np.asarray(periods, dtype=float)
     values, table, scratch = period.flatten(), table_of(model).copy(), np.empty(1, SEARCH)
     if not _solve_all(table, tuple(physics_of(model)), values, tuple(branch), spherical, tilt, scratch):

@@ -161,7 +161,7 @@ def test_physics_that_cannot_be_honoured_is_refused():
         forward.plane_wave_response(changed(CRUST, phi=[1, 0.95, 1]), 0.06, [0.1])
     tilted = changed(CRUST, xi=[1, 1.1, 1], plunge=[90, 30, 90])
     for call in (lambda: forward.dispersion(tilted, 10), lambda: forward.receiver_function(tilted, 0.06)):
-        with pytest.raises(ValueError, match="layer 2: only a vertical axis"):
+        with pytest.raises(ValueError, match="layer 2: only level layers with a vertical axis"):
             call()
     with pytest.raises(ValueError, match="only the top layer can be water"):
         changed(CRUST, vs=[1.4, 0, 4.5])

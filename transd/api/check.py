@@ -53,7 +53,7 @@ def _reduced(dataset: Dataset) -> xr.Dataset:
 
 def _seismograms(context: Context) -> Iterator[tuple[str, list[Event], tuple[float, float]]]:
     """The used events of each data set."""
-    waiting = [dataset for dataset in context.datasets if dataset.kind == "waveforms"]
+    waiting = [dataset for dataset in context.datasets if dataset.kind in ("waveforms", "three_component")]
     for section in context.settings.waveforms:
         dataset = next((dataset for dataset in waiting if dataset.attributes["phase"] == section.phase), None)
         if dataset is None:

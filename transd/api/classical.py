@@ -1,9 +1,9 @@
 """The classical methods as users call them: a run file in, a result out, and with `out` its files too.
 
 `run` is the path of a run file, or a mapping with the same keys. With `out`, a method writes NAME.nc and
-NAME.png into that folder. The root of every result but that of `rf` holds `thickness`, `vp`, `vs` and `vpvs`,
-each with an `_error` (one standard deviation) and a 95 % `_interval`. Its attribute `reliable` is 0 where
-the numbers must not be quoted, and `warnings` says why, one reason to a line.
+NAME.png into that folder. The root of every result but those of `rf` and `harmonics` holds `thickness`, `vp`,
+`vs` and `vpvs`, each with an `_error` (one standard deviation) and a 95 % `_interval`. Its attribute
+`reliable` is 0 where the numbers must not be quoted, and `warnings` says why, one reason to a line.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from pathlib import Path
 import xarray as xr
 
 from transd.classical import comparison
+from transd.classical.harmonics import result as _harmonics
 from transd.classical.inversion import absolute_vp as _absolute_vp
 from transd.classical.inversion import linear as _linear
 from transd.classical.rf import result as _rf
@@ -45,8 +46,20 @@ def rf(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     return _carry_out(make, run, out)
 
 
+def harmonics(run: RunSource, out: Folder | None = None) -> xr.DataTree:
+    """Ps receiver functions against back azimuth, and their constant, one-lobed and two-lobed terms.
+
+    The attribute `verdict` says what they show. `kind` is "none", "dip or plunging axis" (with a `strike`),
+    "horizontal axis" (with a `trend`), "scattering", or "unknown" where the back azimuths cannot tell.
+    """
+    return _carry_out(_harmonics.harmonics, run, out)
+
+
 def hk(run: RunSource, out: Folder | None = None) -> xr.DataTree:
-    """The H-κ stack of Zhu and Kanamori (2000), with the groups "grid" and "bootstrap"."""
+    """The H-κ stack of Zhu and Kanamori (2000), with the groups "grid" and "bootstrap".
+
+    With `hk.harmonic_correction` it is that of Li et al. (2019), and the group "correction" holds the terms.
+    """
     return _carry_out(_hk.hk, run, out)
 
 

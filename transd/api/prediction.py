@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 import forward
-from forward.model import physics_of, refuse_tilted_axes
+from forward.fabric import averaged
+from forward.model import has_directions, physics_of
 from transd import inputs
 from transd.datatypes.user import OwnData, listed
 from transd.errors import InputError
@@ -30,8 +31,8 @@ def predict(run: RunSource, model: forward.Model, *, data: OwnData = ()) -> xr.D
     """
     _check(model)
     prepared, rng = _prepared(run, data), np.random.default_rng(0)
-    check_physics(prepared.datasets, physics_of(model))
-    values = {dataset.name: dataset.replicate(model, Levels(), rng) for dataset in prepared.datasets}
+    prepared.check(model)
+    values = {d.name: d.replicate(d.seen(model), Levels(), rng) for d in prepared.datasets}
     return prepared.observed.copy(data=values)
 
 
@@ -43,8 +44,9 @@ def log_likelihood(run: RunSource, model: forward.Model, *, data: OwnData = (), 
     For the rest see `predict`.
     """
     _check(model)
-    likelihood = _prepared(run, data).likelihood
-    check_physics(likelihood.datasets, physics_of(model))
+    prepared = _prepared(run, data)
+    prepared.check(model)
+    likelihood = prepared.likelihood
     names, given = [parameter.name for parameter in likelihood.noise], {}
     for name, value in noise.items():
         if name not in names:
@@ -62,15 +64,18 @@ def _check(model: forward.Model) -> None:
         raise InputError("`model` must be a forward.Model; `transd.read_model` reads one from a file")
     if model.vs.size > MAX_LAYERS:
         raise InputError(f"the model has {model.vs.size} layers, and {MAX_LAYERS} fit at most; merge some")
-    try:
-        refuse_tilted_axes(model)
-    except ValueError as error:
-        raise InputError(f"`model`, {error}") from None
+    if model.dip.any():
+        raise InputError("`model`: no likelihood has dipping interfaces; leave out dip")
 
 
 class _Prepared:
     def __init__(self, settings: Settings, data: OwnData) -> None:
         self.datasets = prepare(settings, data).datasets
+
+    def check(self, model: forward.Model) -> None:
+        if has_directions(model) and not any(dataset.sees_directions for dataset in self.datasets):
+            raise InputError("`model` has a tilted axis; leave out plunge, or set prior.azimuthal_anisotropy")
+        check_physics(self.datasets, physics_of(averaged(model)))
 
     @cached_property
     def observed(self) -> xr.Dataset:

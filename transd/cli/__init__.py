@@ -20,6 +20,7 @@ COMMANDS: dict[str, str] = {
     "report": "results:report",
     "export": "results:export",
     "rf": "methods:rf",
+    "harmonics": "methods:harmonics",
     "hk": "methods:hk",
     "hv": "methods:hv",
     "absolute-vp": "methods:absolute_vp",

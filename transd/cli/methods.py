@@ -2,6 +2,8 @@
 
 import json
 import logging
+import math
+import textwrap
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,6 +39,25 @@ def rf(run: Path, out: Path | None) -> None:
     for name, reason in zip(left_out["name"].values, left_out["reason"].values, strict=True):
         click.echo(f"left out {name}: {reason}")
     _say_where("rf", out)
+
+
+@_method
+@json_flag
+def harmonics(run: Path, out: Path | None, as_json: bool) -> None:
+    """Look for dip and anisotropy in how Ps varies with back azimuth."""
+    result = transd.harmonics(run, out)
+    keys = ("format_version", "method", "station", "kind", "strike", "trend", "cover", "verdict")
+    summary = {key: _plain(result.attrs[key]) for key in keys}
+    summary |= {"reliable": bool(result.attrs["reliable"]), "events": int(result.dataset["traces"].sum())}
+    for lobes, name in enumerate(("one_lobed", "two_lobed")):
+        own = {key: values[lobes] for key, values in result.data_vars.items() if values.dims == ("lobes",)}
+        summary[name] = {key: _plain(value.item()) for key, value in own.items()}
+    click.echo(json.dumps(summary, indent=2) if as_json else textwrap.fill(summary["verdict"], 100))
+    _say_where("harmonics", out)
+
+
+def _plain(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 @_method

@@ -15,6 +15,7 @@ import transd
 @click.option("--s-events", type=int, help="Number of S events.  [default: 6, or one per slowness]")
 @click.option("--p-slowness", type=float, multiple=True, help="In s/km, in place of random ones. Repeatable.")
 @click.option("--s-slowness", type=float, multiple=True, help="The same for S.")
+@click.option("--back-azimuth", "back_azimuths", type=float, multiple=True, help="Likewise, in degrees.")
 @click.option("--periods", type=(float, float), metavar="MIN MAX", help="Of the curves, s.")
 @click.option("--no-dispersion", is_flag=True, help="Write no velocities.")
 @click.option("--love/--no-love", default=None, help="Add Love waves.  [default: where the model has xi]")
@@ -39,6 +40,7 @@ import transd
 def synth(model: Path, out: Path, no_dispersion: bool, **options: Any) -> None:
     """Write synthetic data and their run file from a model.
 
-    MODEL is a model96 file, or columns of thickness, Vp, Vs and density. It may have water, ice, Q and xi.
+    MODEL is a model96 file, or columns of thickness, Vp, Vs and density. It may have water, ice, Q,
+    anisotropy and dip.
     """
     click.echo(transd.synth(model, out, dispersion=not no_dispersion, **options))

@@ -24,6 +24,7 @@ from forward.compiled.jit import kernel
 from forward.compiled.lanes import Record, record_type
 from forward.model import Layers
 from transd import inputs
+from transd.classical.harmonics.section import even_weights
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
 from transd.likelihood import scattering
@@ -87,6 +88,8 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
     sample_gain: Annotated[bool, Formerly(False)] = True
     """Sample the gain of the horizontals over the vertical, where the traces' amplitude is known. Otherwise
     it is 1."""
+    even_directions: Annotated[bool, Formerly(False)] = True
+    """As far as Ps differs with back azimuth, weigh directions alike, and not events."""
 
     def read(self, context: Context) -> Selection[ReceiverFunction]:
         return context.unclaimed(inputs.read_receiver_functions(self))
@@ -106,9 +109,9 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
             else f"its filter or rotation is not that of {sharpest.name}; choose with `gauss` or `files`"
             for trace in records.used
         ]
-        dataset = prepare_receiver_functions(
-            name, context.account(name, records, reasons), self, context.reach
-        )
+        used = context.account(name, records, reasons)
+        directionality = context.directions(used).of_radials * self.even_directions
+        dataset = prepare_receiver_functions(name, used, self, context.reach, directionality)
         if self.sample_gain and not dataset.terms[0]["free_amplitude"]:
             dataset.gain = Gain(f"{name}_gain", (1,), self.phase == "S")
         yield dataset
@@ -117,6 +120,8 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
 class Stack(NamedTuple):
     slowness: float
     events: int
+    weight: float
+    """How many independent events they are worth."""
     trace: np.ndarray
     rotation: np.ndarray
     """Takes (Z, R) to the (denominator, numerator) of the receiver function."""
@@ -225,7 +230,11 @@ def _divide(waves: Record, rotation: np.ndarray) -> None:
 
 
 def prepare_receiver_functions(
-    name: str, traces: Sequence[ReceiverFunction], section: ReceiverFunctions, reach: Reach
+    name: str,
+    traces: Sequence[ReceiverFunction],
+    section: ReceiverFunctions,
+    reach: Reach,
+    directionality: float = 0.0,
 ) -> ReceiverFunctionStacks:
     """`traces` share their filter and rotation."""
     first = traces[0]
@@ -249,7 +258,9 @@ def prepare_receiver_functions(
 
     width = section.bin_width or default_bin_width(reach, first.phase, passband.highest)
     bins = slowness_bins(traces, width)
-    stacks = [_stack(members, times, passband) for members in bins]
+    even = even_weights(np.array([trace.back_azimuth for trace in traces]), directionality)
+    weights = dict(zip(map(id, traces), even, strict=True))
+    stacks = [_stack(members, [weights[id(t)] for t in members], times, passband) for members in bins]
     concentration, redundancy = scattering.concentration(times, np.sum(samples**2, axis=0)), 1.0
     if section.scattering:
         concentration = concentration if samples.any() else scattering.typical_concentration(times)
@@ -264,7 +275,7 @@ def prepare_receiver_functions(
     scatter = np.mean((samples @ whitening.T) ** 2) if len(traces) >= ENOUGH_FOR_SCATTER else 0.0
     terms = [
         {
-            "variance": np.full(len(basis), (scatter or 1) / stack.events),
+            "variance": np.full(len(basis), (scatter or 1) / stack.weight),
             "slowness": stack.slowness,
             "incident_s": first.phase == "S",
             "seen_depth": reach.seen_depth,
@@ -348,10 +359,12 @@ def _coherent_errors(
     return [errors for errors in (sectors, transverse) if errors]
 
 
-def _stack(traces: list[ReceiverFunction], times: np.ndarray, passband: Passband) -> Stack:
-    p = float(np.mean([trace.slowness for trace in traces]))
-    mean = np.mean([resample(trace, trace.data, times, passband) for trace in traces], axis=0)
-    return Stack(p, len(traces), mean, _rotation(traces[0], p))
+def _stack(
+    traces: list[ReceiverFunction], weights: list[float], times: np.ndarray, passband: Passband
+) -> Stack:
+    p = float(np.average([trace.slowness for trace in traces], weights=weights))
+    mean = np.average([resample(trace, trace.data, times, passband) for trace in traces], 0, weights)
+    return Stack(p, len(traces), sum(weights), mean, _rotation(traces[0], p))
 
 
 def _rotation(trace: ReceiverFunction, p: float) -> np.ndarray:

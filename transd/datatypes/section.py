@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from transd import inputs
+from transd.datatypes.directions import Directions, directions_of
 from transd.errors import InputError
 from transd.likelihood.crust import MohoRule
 from transd.likelihood.dataset import Dataset
 from transd.likelihood.geometry import Reach
-from transd.records import Event, Recording, Selection, Station
+from transd.records import Event, ReceiverFunction, Recording, Selection, Station
 from transd.settings.base import Section
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from transd.runfile import Settings
 
 logger = logging.getLogger(__name__)
@@ -54,6 +57,14 @@ class Context:
     usage: list[Usage] = field(default_factory=list)
     claimed: dict[tuple[str, str], str] = field(default_factory=dict)
     """The phase and name of each recording that no later section may use, and the data set that has it."""
+    harmonics: "xr.Dataset | None" = None
+    """Of the data set of P waves that has the most events."""
+
+    def directions(self, recordings: Sequence[Event] | Sequence[ReceiverFunction]) -> Directions:
+        found = directions_of(recordings)
+        both = [harmonics for harmonics in (self.harmonics, found.harmonics) if harmonics is not None]
+        self.harmonics = max(both, key=lambda harmonics: harmonics["traces"].sum(), default=None)
+        return found
 
     @cached_property
     def seismograms(self) -> dict[int, Selection[Event]]:

@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from math import inf, log
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
@@ -17,6 +17,8 @@ from forward.body.propagator import set_frequencies
 from forward.compiled.jit import inlined
 from forward.compiled.lanes import Record
 from forward.model import Layers
+from transd.classical.harmonics.section import even_weights
+from transd.datatypes import three_component
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
 from transd.likelihood.balance import Balance, balance_of
@@ -45,6 +47,8 @@ from transd.likelihood.geometry import (
     model_above,
     slowness_bins,
 )
+from transd.likelihood.scattering import typical_concentration
+from transd.likelihood.three_component import Sector, sectors_of
 from transd.likelihood.windows import Window, choose_window, shortfall, taper_independence
 from transd.records import Event, Phase, Selection, Sensor
 from transd.settings.base import Formerly, Positive, PositiveRange
@@ -60,6 +64,8 @@ logger = logging.getLogger(__name__)
 _LEAST_FLOOR = 0.06
 """Quiet stations on cratons have about 0.1. With less, the steps that stand for a gradient would count
 against it, and so flatten it."""
+_WIDER_WITH_SECTORS = 1.75
+"""Bins of slowness are fewer where each is cut up by back azimuth."""
 
 
 class Waveforms(WaveformSource, DataSection):
@@ -78,6 +84,8 @@ class Waveforms(WaveformSource, DataSection):
     where no transverse component shows it. No ground is then taken to be flatter than a quiet craton."""
     sample_gain: Annotated[bool, Formerly(False)] = True
     """Sample the gain of the horizontals over the vertical. Otherwise it is 1."""
+    even_directions: Annotated[bool, Formerly(False)] = True
+    """As far as P waves differ with back azimuth, weigh directions alike, and not events."""
     balance: bool | None = None
     """Allow for horizontals that are noisier than the vertical. By default this is done under water only."""
 
@@ -93,22 +101,85 @@ class Waveforms(WaveformSource, DataSection):
                 f"max_depth = {reach.depth:g} km. Damping data and model alike limits the bias, but "
                 "widens the intervals; longer records or a smaller max_depth avoid that."
             )
+        has_sectors = context.settings.prior.azimuthal_anisotropy and self.phase == "P"
         reasons = [
-            shortfall(event, window, self.band) or context.too_oblique(event) for event in records.used
+            shortfall(event, window, self.band) or context.too_oblique(event) or _lack(event) * has_sectors
+            for event in records.used
         ]
         used = context.account(name, records, reasons)
         width = self.bin_width or default_bin_width(reach, self.phase, self.band[1])
-        if self.likelihood == "marginal":
+        directions = context.directions(used)
+        dataset: Dataset
+        if self.likelihood == "bodin2014":
+            dataset = prepare_summed_waveforms(name, used, window, self.band, width, reach.seen_depth)
+        elif has_sectors:
+            groups = sectors_of(used, window, self.band, self.bin_width or _WIDER_WITH_SECTORS * width)
+            dataset = self._in_sectors(name, groups, used, window, reach.seen_depth, directions.unexplained)
+        else:
+            even = even_weights(
+                np.array([e.back_azimuth for e in used]), directions.of_radials * self.even_directions
+            )
+            used = [replace(e, weight=e.weight * factor) for e, factor in zip(used, even, strict=True)]
             balanced = bool(context.settings.site.water_depth) if self.balance is None else self.balance
             dataset = prepare_waveforms(
                 name, used, window, self.band, width, reach.seen_depth, self.scattering, balanced
             )
-            if self.sample_gain:
-                dataset.gain = Gain(f"{name}_gain", records.sensor.gains, self.phase == "S")
-        else:
-            dataset = prepare_summed_waveforms(name, used, window, self.band, width, reach.seen_depth)
+        if self.sample_gain and self.likelihood == "marginal":
+            dataset.gain = Gain(f"{name}_gain", records.sensor.gains, self.phase == "S")
         dataset.attributes |= _about(records.sensor, self.orient)
         yield dataset
+
+    def _in_sectors(
+        self,
+        name: str,
+        groups: list[list[Sector]],
+        events: list[Event],
+        window: Window,
+        depth: float,
+        shared: float,
+    ) -> Dataset:
+        """T does not show scattered waves here. `shared` is the `directionality` of what no axis explains."""
+        sectors = [sector for group in groups for sector in group]
+        _require_signal(name, sectors, self.band)
+        concentration, redundancy = 1.0, 1.0
+        if self.scattering:
+            concentration = typical_concentration(np.arange(0, window.length, 0.25))
+            even = even_weights(np.array([sector.back_azimuth for sector in sectors]), shared / (1 + shared))
+            redundancy = 1 / float(even.mean())
+        return three_component.SectorBins(
+            name=name,
+            label="P waveforms",
+            terms=list(three_component.terms_of(groups, window.damping, depth)),
+            observed=three_component.observed_of(sectors),
+            independence=min(taper_independence(events, window), 1 / concentration) / redundancy,
+            **_noise(name, self.scattering, len(sectors) / (_WIDER_WITH_SECTORS * len(groups))),
+            attributes={
+                "phase": "P",
+                **window._asdict(),
+                "concentration": concentration,
+                "redundancy": redundancy,
+            },
+            sectors=sectors,
+        )
+
+
+def _lack(event: Event) -> str:
+    is_whole = event.transverse is not None and event.transverse.any() and np.isfinite(event.back_azimuth)
+    return "" if is_whole else "prior.azimuthal_anisotropy needs its transverse component and back azimuth"
+
+
+def _require_signal(name: str, bins: Sequence[object], band: tuple[float, float]) -> None:
+    if not bins:
+        raise InputError(
+            f"{name}: no event rises above its noise between {band[0]:g} and {band[1]:g} Hz; "
+            "check the onsets and `band` with `transd check`"
+        )
+
+
+def _noise(name: str, scattering: bool, parts: float = 1.0) -> dict[str, Any]:
+    """Cutting the bins of slowness into `parts` must not lower the least error of their mean."""
+    floor = Noise(f"{name}_floor", _LEAST_FLOOR * max(parts, 1) ** 0.5 if scattering else 0.001, 1)
+    return {"scale": Noise(f"{name}_noise", 0.3, 10), "floor": floor}
 
 
 def _about(sensor: Sensor, corrected: bool) -> dict[str, Any]:
@@ -245,11 +316,7 @@ def prepare_waveforms(
     events = list(map(balance.applied, events)) if balanced else events
     reduced = (reduce_bin(members, window, band) for members in slowness_bins(events, bin_width))
     bins = [bin_ for bin_ in reduced if bin_.frequency.size]
-    if not bins:
-        raise InputError(
-            f"{name}: no event rises above its noise between {band[0]:g} and {band[1]:g} Hz; "
-            "check the onsets and `band` with `transd check`"
-        )
+    _require_signal(name, bins, band)
     phase = events[0].phase
     concentration, redundancy = coda_weight(bins, window, phase, scattering)
     independence = min(taper_independence(events, window), 1 / concentration) / redundancy
@@ -260,8 +327,7 @@ def prepare_waveforms(
         terms=[term | {"balance": balance.at(term["frequency"])} for term in terms],
         observed=observed_of(bins, phase),
         independence=independence,
-        scale=Noise(f"{name}_noise", 0.3, 10),
-        floor=Noise(f"{name}_floor", _LEAST_FLOOR if scattering else 0.001, 1),
+        **_noise(name, scattering),
         attributes={
             "phase": phase,
             **window._asdict(),

@@ -13,6 +13,7 @@ from transd.figures.axes import legend, plain_log_axis
 from transd.posterior.quantities import dataset_label, datasets_of, pooled
 
 MOST_TRACES = 12
+_LAST_SHOWN, _BESIDE = 25, 32
 _BAND: dict[str, Any] = {"color": style.SKY, "alpha": 0.55, "lw": 0}
 _BAND_LABEL = "predicted, 95 %"
 
@@ -87,6 +88,35 @@ class FitPanel(NamedTuple):
         )
         ax.set_xlim(time[0], time[-1])
         ax.margins(y=0.02)
+
+    def back_azimuths(self) -> None:
+        """R and, to its right, T. Each sector shows its bin with the most events."""
+        ax, observed, predicted = self
+        shown = observed["time"].values <= _LAST_SHOWN
+        time, events, direction = (
+            observed["time"].values[shown],
+            observed["events"].values,
+            observed["back_azimuth"].values,
+        )
+        gain = 14 / np.median(abs(observed.values[::2][:, observed["time"].values > 2]).max(axis=1))
+        taken: list[int] = []
+        for index in 2 * np.argsort(-events[::2], kind="stable"):
+            taken += [index] * all(abs(direction[index] - direction[other]) > 20 for other in taken)
+        for index in (first + component for first in taken for component in (0, 1)):
+            x, first = time + index % 2 * _BESIDE, index == taken[0]
+            if predicted is not None:
+                lower, median, upper = direction[index] + gain * predicted[:, index, shown]
+                ax.fill_between(x, lower, upper, label=_BAND_LABEL * first, **_BAND)
+                ax.plot(x, median, color=style.BLUE, lw=0.7, label="predicted, median" * first)
+            trace = direction[index] + gain * observed.values[index, shown]
+            ax.plot(x, trace, color=style.BLACK, lw=0.7, label="observed" * first)
+        ticks = np.arange(0, _LAST_SHOWN + 1, 5)
+        ax.set_xticks(np.r_[ticks, ticks + _BESIDE], [f"{tick:g}" for tick in ticks] * 2)
+        ax.set(
+            xlabel="Time from P (s): radial on the left, transverse on the right", ylabel="Back azimuth (°)"
+        )
+        ax.set_yticks(range(0, 361, 90))
+        ax.margins(0.005, 0.02)
 
     def curve(self, xlabel: str, ylabel: str, *, log: bool = False) -> None:
         """Points against their one coordinate."""

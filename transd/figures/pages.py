@@ -14,8 +14,10 @@ from matplotlib.figure import FigureBase
 
 from transd import figures as panels
 from transd.figures import style
+from transd.figures.classical.harmonics import draw_harmonics
+from transd.figures.fabric import PARTS, plot_fabric, plot_known_fabric
 from transd.figures.fits import MOST_TRACES, draw_data
-from transd.figures.profile import plot_layers, plot_xi, plot_xi_probability
+from transd.figures.profile import plot_anisotropy_probability, plot_layers, plot_xi
 from transd.posterior.quantities import CRUST, SITE, datasets_of, noise_of
 from transd.posterior.summary import Summary
 
@@ -39,6 +41,7 @@ class Pages:
             (partial(self.profile, names=("moho_depth", "crust_vpvs", "n_interfaces")), _PROFILE_HEIGHT)
         ]
         rows += [(self.anisotropy, ANISOTROPY_HEIGHT)] * ("xi" in self.result["posterior"])
+        rows += [(self.fabric, ANISOTROPY_HEIGHT)] * ("anisotropy" in self.result["posterior"])
         rows += [(self.fits, self.fits_height)] if datasets_of(self.result) else []
         heights = [height for _, height in rows]
         with style.paper(height=sum(heights) + 0.3) as figure:
@@ -76,8 +79,20 @@ class Pages:
         plot_xi(xi, self.result)
         if self.model is not None:
             plot_layers(xi, self.model, self.model.xi, self.model_label)
-        plot_xi_probability(probability, self.result)
+        plot_anisotropy_probability(probability, self.result)
         _without_depth(probability)
+
+    def fabric(self, figure: FigureBase) -> None:
+        probability, *axes = figure.subplots(1, 1 + len(PARTS), sharey=True)
+        plot_anisotropy_probability(probability, self.result)
+        for ax, name in zip(axes, PARTS, strict=True):
+            plot_fabric(ax, self.result, name)
+            if self.model is not None:
+                plot_known_fabric(ax, self.model, name, self.model_label if ax is axes[0] else "")
+            _without_depth(ax)
+
+    def harmonics(self, figure: FigureBase) -> None:
+        draw_harmonics(figure, self.result["harmonics"].to_dataset())
 
     def crust(self, figure: FigureBase) -> None:
         top, bottom = figure.subfigures(2, 1, height_ratios=[1, 1.1], squeeze=False)[:, 0]
@@ -180,7 +195,9 @@ def save_check(checked: xr.DataTree, path: Path) -> Path:
 
 def _rows(datasets: Iterable[tuple[str, xr.DataArray]]) -> list[list[tuple[str, xr.DataArray]]]:
     listed = list(datasets)
-    return [listed[start : start + 2] for start in range(0, len(listed), 2)]
+    wide = [[item] for item in listed if item[1].attrs["kind"] == "three_component"]
+    rest = [item for item in listed if item[1].attrs["kind"] != "three_component"]
+    return wide + [rest[start : start + 2] for start in range(0, len(rest), 2)]
 
 
 def _row_height(row: list[tuple[str, xr.DataArray]]) -> float:

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from transd.figures import style
 from transd.figures.axes import chain_colour, depth_axis, legend
 from transd.posterior.profile import profile_of
-from transd.posterior.quantities import pooled, prior_of
+from transd.posterior.quantities import ISOTROPIC, pooled, prior_of
 
 if TYPE_CHECKING:
     import forward
@@ -46,7 +46,9 @@ def plot_profile(ax: Axes, result: xr.DataTree) -> None:
 
 def plot_model(ax: Axes, model: "forward.Model", label: str = "model") -> None:
     """Vs of a known or published model, over a profile that is already drawn."""
-    plot_layers(ax, model, model.vs, label)
+    from forward.fabric import averaged  # It brings in Numba, which other figures do without.
+
+    plot_layers(ax, model, averaged(model).vs, label)
 
 
 def plot_layers(ax: Axes, model: "forward.Model", values: np.ndarray, label: str) -> None:
@@ -105,12 +107,16 @@ def plot_xi(ax: Axes, result: xr.DataTree) -> None:
     _legend(ax)
 
 
-def plot_xi_probability(ax: Axes, result: xr.DataTree) -> None:
+def plot_anisotropy_probability(ax: Axes, result: xr.DataTree) -> None:
     """That the layer at each depth is not isotropic."""
-    probability = result["probability"].dataset["xi"]
+    ((name, probability),) = result["probability"].data_vars.items()
     ax.fill_betweenx(probability["depth"], probability, color=style.SKY, lw=0, label="posterior")
     ax.axvline(
-        np.mean(result["prior"].dataset["xi"].values != 1), color=style.GREY, ls=":", lw=0.8, label="prior"
+        np.mean(result["prior"].dataset[name].values != ISOTROPIC[str(name)]),
+        color=style.GREY,
+        ls=":",
+        lw=0.8,
+        label="prior",
     )
     ax.set(xlabel="Probability of anisotropy", xlim=(0, 1))
     depth_axis(ax, probability["depth"].values)

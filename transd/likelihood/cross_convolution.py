@@ -19,11 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from transd.likelihood import scattering
-from transd.likelihood.windows import USABLE_BAND, Window, spectra_of, taper, transform
+from transd.likelihood.windows import USABLE_BAND, Spectra, Window, spectra_of, taper, transform
 from transd.records import Event, Phase
 
-_LEAST_GAP = 2.0
-_TYPICAL_FLOOR = 0.1
+LEAST_GAP = 2.0
+TYPICAL_FLOOR = 0.1
 _QUIET_FLOOR = 0.02
 DISPLAY_TIMES = {"P": np.arange(-5, 40.01, 0.2), "S": np.arange(-25, 25.01, 0.2)}
 
@@ -43,22 +43,29 @@ class Bin(NamedTuple):
     back_azimuths: np.ndarray = np.zeros(0)
 
 
+def event_weights(events: list[Event], spectra: list[Spectra]) -> np.ndarray:
+    """w/N, by event and frequency."""
+    weights = np.array([s.signal / (s.signal + s.noise) / s.noise for s in spectra])
+    return weights * [[event.weight] for event in events]
+
+
+def central_slowness(events: list[Event], share: np.ndarray, frequency: np.ndarray) -> float:
+    """Each event counts as much as it does for delay times, which mostly high frequencies fix."""
+    timing = share * frequency**2 / (1 + _QUIET_FLOOR**2 * share.sum(axis=0))
+    return float(np.average([event.slowness for event in events], weights=timing.sum(axis=1) + 1e-30))
+
+
 def reduce_bin(events: list[Event], window: Window, band: tuple[float, float]) -> Bin:
     spectra = [spectra_of(event, window, band) for event in events]
-    weights = np.array([s.signal / (s.signal + s.noise) / s.noise for s in spectra])
-    weights *= [[event.weight] for event in events]
-    motion = np.array([(s.vertical, s.radial) for s in spectra])
+    weights, motion = event_weights(events, spectra), np.array([(s.vertical, s.radial) for s in spectra])
     slownesses = np.array([event.slowness for event in events])
-    # Each event counts as much as it does for delay times, which mostly high frequencies fix.
-    share = weights * np.sum(abs(motion) ** 2, axis=1)
-    timing = share * spectra[0].frequency ** 2 / (1 + _QUIET_FLOOR**2 * share.sum(axis=0))
-    slowness = float(np.average(slownesses, weights=timing.sum(axis=1) + 1e-30))
+    slowness = central_slowness(events, weights * np.sum(abs(motion) ** 2, axis=1), spectra[0].frequency)
     if events[0].phase == "P":
         # R/Z is odd in slowness, so this removes the first-order effect of the bin's width on amplitudes.
         motion[:, 1] *= (slowness / slownesses)[:, None]
     values, vectors = np.linalg.eigh(np.einsum("ef,eif,ejf->fij", weights, motion, motion.conj()))
     gap = values[:, 1] - values[:, 0]
-    keep = gap >= _LEAST_GAP
+    keep = gap >= LEAST_GAP
     leading = vectors[:, :, 1]
     source = np.einsum("fi,eif->ef", leading.conj(), motion)
     transverse = np.sum(weights * [s.transverse for s in spectra] * source.conj(), axis=0)
@@ -83,7 +90,7 @@ def coda_weight(bins: list[Bin], window: Window, phase: Phase, fully: bool) -> t
     on_t, between = [], []
     for bin_ in bins:
         waves = np.exp(2j * np.pi * np.outer(lags, bin_.frequency))
-        size = np.sqrt(1 / bin_.gap + _TYPICAL_FLOOR**2)
+        size = np.sqrt(1 / bin_.gap + TYPICAL_FLOOR**2)
         error = bin_.transverse * bin_.motion[0].conj() / size
         on_t.append((waves @ (error - error.real.mean())).real)
         errors = bin_.deviations / size * (bin_.events > 1)

@@ -22,6 +22,7 @@ from numpy.typing import DTypeLike
 import forward
 from forward.body.propagator import FREQUENCY_LANES
 from forward.compiled.lanes import Record, record_type
+from forward.fabric import averaged
 from forward.model import Layers, Physics
 from forward.surface.stiffness import PERIOD_LANES
 from transd.errors import InputError
@@ -113,7 +114,9 @@ KINDS: dict[str, type["Dataset"]] = {}
 class Dataset(ABC):
     kind: ClassVar[str]
     parts: ClassVar[int] = 1
-    """2 where residuals are complex."""
+    """Real values in each residual: 2 where it is complex."""
+    sees_directions: ClassVar[bool] = False
+    """Otherwise it is given, in place of layers with a tilted axis, those of their vertical speeds."""
     feels: ClassVar[tuple[str, ...]] = ()
     """The fields of `Physics` that `misfit` is given. It always has the solid layers, ice included."""
     refuses: ClassVar[tuple[str, ...]] = ()
@@ -157,6 +160,10 @@ class Dataset(ABC):
     def describe(observed: "xr.DataArray") -> str:
         """The line of `transd check`."""
 
+    def seen(self, model: forward.Model) -> forward.Model:
+        """What `replicate` and `pointwise` are to be given."""
+        return model if self.sees_directions else averaged(model)
+
     def pointwise(self, model: forward.Model, levels: Levels) -> np.ndarray | None:
         """Each datum's share of the log likelihood, where that of the terms' residuals will not do."""
         return None
@@ -179,7 +186,7 @@ class Dataset(ABC):
 
 
 def check_physics(datasets: Sequence[Dataset], physics: Physics) -> None:
-    words = {"attenuation": "attenuation", "p_sv_anisotropy": "phi and eta"}
+    words = {"water": "water", "attenuation": "attenuation", "p_sv_anisotropy": "phi and eta"}
     for dataset in datasets:
         for name in dataset.refuses:
             if getattr(physics, name):

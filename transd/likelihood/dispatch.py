@@ -10,9 +10,10 @@ from numba.extending import register_jitable
 
 from forward.compiled.jit import pasted
 from forward.compiled.lanes import Record
-from forward.model import Physics, empty_table, unpack
+from forward.fabric import averaged
+from forward.model import PROPERTIES, Model, Physics, empty_table, table_of, unpack
 from transd.jit import INTERPRETED, MISFIT_CACHE, call, compiled_address
-from transd.likelihood.dataset import FIT, Dataset
+from transd.likelihood.dataset import FIT, MAX_LAYERS, Dataset
 
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 """Gives a Python function an address for `call_back`."""
@@ -28,6 +29,11 @@ def address_of(record: np.ndarray) -> int:
     return record.ctypes.data
 
 
+def both_tables(model: Model | None = None) -> np.ndarray:
+    """What `fit_model` takes: the table of the `averaged` model, above its own. By default they are empty."""
+    return np.vstack([table_of(averaged(model)), table_of(model)] if model else [empty_table(MAX_LAYERS)] * 2)
+
+
 def misfit_address(kind: type[Dataset], physics: Physics) -> int:
     return _address(
         kind, tuple(has if name in kind.feels else None for name, has in physics._asdict().items())
@@ -36,10 +42,10 @@ def misfit_address(kind: type[Dataset], physics: Physics) -> int:
 
 @cache
 def _address(kind: type[Dataset], physics: tuple) -> int:
-    misfit = _jitable(kind.misfit)
+    misfit, first_row = _jitable(kind.misfit), len(PROPERTIES) * kind.sees_directions
 
     def on_table(term: Record, table: np.ndarray, size: int, work: Record, fit: Record) -> float:
-        return misfit(term, unpack(table, size, physics), work, fit)
+        return misfit(term, unpack(table[first_row:], size, physics), work, fit)
 
     on_table.__qualname__ = kind.__name__ + "".join("_1" if has else "_0" for has in physics)
     term, work, fit = (np.zeros(1, dtype)[0] for dtype in (kind.term_type, kind.work_type, FIT))

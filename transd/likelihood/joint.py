@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 import forward
 from forward.compiled.jit import kernel, pasted
 from forward.compiled.lanes import Record, aligned_zeros, record_type
-from forward.model import Physics, physics_of, table_of
+from forward.fabric import averaged
+from forward.model import Physics, physics_of
 from transd.errors import InputError
 from transd.jit import entry
 from transd.likelihood.dataset import (
@@ -22,7 +23,7 @@ from transd.likelihood.dataset import (
     levels_by_dataset,
     noise_parameters,
 )
-from transd.likelihood.dispatch import address_of, fit_model, misfit_address
+from transd.likelihood.dispatch import address_of, both_tables, fit_model, misfit_address
 
 MAX_NOISE_PARAMETERS = 64
 _HOPELESS = -1e12
@@ -96,9 +97,9 @@ class Likelihood:
 
     def fits(self, model: forward.Model, noise: ArrayLike) -> np.ndarray:
         """One FIT per term, exactly as the sampler computes it."""
-        self._compile_for(physics_of(model))
+        self._compile_for(physics_of(averaged(model)))
         fits = np.zeros(self.terms.size, FIT)
-        _fit(self.terms, table_of(model).copy(), np.array(noise, float), fits)
+        _fit(self.terms, both_tables(model), np.array(noise, float), fits)
         self.raise_failure()
         return fits
 
@@ -110,7 +111,7 @@ class Likelihood:
         precision, edge = fits["precision"][real], 0
         shares = offset - fits["power"][real] * precision + weight * np.log(precision / weight)
         for dataset, levels in levels_by_dataset(self.datasets, noise):
-            if (own := dataset.pointwise(model, levels)) is not None:
+            if (own := dataset.pointwise(dataset.seen(model), levels)) is not None:
                 shares[edge : edge + dataset.size] = own
             edge += dataset.size
         return shares

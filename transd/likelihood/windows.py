@@ -112,7 +112,9 @@ def transform(traces: np.ndarray, event: Event, window: Window, harmonics: np.nd
     return np.take(spectra, harmonics, axis=-1, mode="clip") * delay
 
 
-def spectra_of(event: Event, window: Window, band: tuple[float, float]) -> Spectra:
+def spectra_of(
+    event: Event, window: Window, band: tuple[float, float], *, transverse_is_noise: bool = True
+) -> Spectra:
     """Frequencies near the event's Nyquist frequency get no signal."""
     harmonics = window.harmonics(band)
     frequency = harmonics / window.length
@@ -128,13 +130,13 @@ def spectra_of(event: Event, window: Window, band: tuple[float, float]) -> Spect
     energy = event.delta * np.sum(weight**2)
     resolution = 1 / energy
     power = _smooth(abs(vertical) ** 2 + abs(radial) ** 2, frequency, frequency, 2 * resolution)
-    density = noise_density(traces, event, window, frequency)
+    density, scattered = noise_density(traces, event, window, frequency), transverse * transverse_is_noise
     if density is not None:
         noise = energy * density
     else:
-        noise = np.full(frequency.size, 0.0 if transverse.any() else _GUESSED_NOISE * power.mean())
+        noise = np.full(frequency.size, 0.0 if scattered.any() else _GUESSED_NOISE * power.mean())
     # What the P wave scatters onto T, it scatters onto Z and R too.
-    noise = np.maximum(noise, _smooth(abs(transverse) ** 2, frequency, frequency, 2 * resolution))
+    noise = np.maximum(noise, _smooth(abs(scattered) ** 2, frequency, frequency, 2 * resolution))
     noise = np.maximum(noise, 1e-8 * power.max())
     signal = power - 2 * noise
     signal *= usable & (signal > noise)

@@ -58,19 +58,40 @@ class Convergence:
 def convergence(posterior: xr.Dataset | xr.DataTree) -> Convergence:
     """Of every variable of a "posterior" group. A lone chain is tested by comparing its parts."""
     results = Convergence(xr.Dataset(), xr.Dataset(), xr.Dataset())
-    for name, draws in posterior.data_vars.items():
-        if name != "vs" and "depth" in draws.dims:  # It steps where Vs does, so some depths will do.
-            draws = draws.isel(depth=slice(None, None, _DEPTH_STRIDE)).rename(depth=f"{name}_depth")
-        like = draws.isel(chain=0, draw=0, drop=True)
-        if like.ndim:
-            step = max(1, _VALUES_AT_ONCE * like.shape[0] // draws.size)
-            slabs = [draws[:, :, start : start + step] for start in range(0, like.shape[0], step)]
-        else:
-            slabs = [draws]
-        statistics = np.hstack([_statistics(slab.values.reshape(*draws.shape[:2], -1)) for slab in slabs])
-        for result, values in zip(vars(results).values(), statistics, strict=True):
+    for name in map(str, posterior.data_vars):
+        forms = _forms_of(name, posterior)
+        like, each = forms[0].isel(chain=0, draw=0, drop=True), np.array([*map(_statistics_of, forms)])
+        worst = np.fmax.reduce(each[:, 0]), *np.fmin.reduce(each[:, 1:])
+        for result, values in zip(vars(results).values(), worst, strict=True):
             result[name] = xr.DataArray(values.reshape(like.shape), like.coords, like.dims)
     return results
+
+
+def _forms_of(name: str, posterior: xr.Dataset | xr.DataTree) -> list[xr.DataArray]:
+    """An axis is tested by the sizes of its two-lobed and one-lobed signals, which have no wrap at north."""
+    if name not in ("anisotropy_trend", "anisotropy_plunge"):
+        return [_at_some_depths(name, posterior.data_vars[name])]
+    strength, trend, plunge = (
+        _at_some_depths(name, posterior.data_vars[f"anisotropy{part}"]) for part in ("", "_trend", "_plunge")
+    )
+    trend, plunge = (angle.fillna(0) * (np.pi / 180) for angle in (trend, plunge))
+    lobes, size = (2, np.cos(plunge) ** 2) if name == "anisotropy_trend" else (1, np.sin(2 * plunge))
+    return [strength * size * wave(lobes * trend) for wave in (np.cos, np.sin)]
+
+
+def _at_some_depths(name: str, draws: xr.DataArray) -> xr.DataArray:
+    """All else steps where Vs does, so some will do."""
+    if name == "vs" or "depth" not in draws.dims:
+        return draws
+    return draws.isel(depth=slice(None, None, _DEPTH_STRIDE)).rename(depth=f"{name}_depth")
+
+
+def _statistics_of(draws: xr.DataArray) -> np.ndarray:
+    slabs = [draws]
+    if draws.ndim > 2:
+        step = max(1, _VALUES_AT_ONCE * draws.shape[2] // draws.size)
+        slabs = [draws[:, :, start : start + step] for start in range(0, draws.shape[2], step)]
+    return np.hstack([_statistics(slab.values.reshape(*draws.shape[:2], -1)) for slab in slabs])
 
 
 def _statistics(draws: np.ndarray) -> np.ndarray:
@@ -161,7 +182,7 @@ def _worst(result: xr.DataTree, statistic: xr.Dataset, sign: int) -> _Worst:
 
 def _strays(worst: _Worst) -> list[int]:
     """The minority of chains, if there is one, without which the others agree."""
-    if worst.value <= GREATEST_RHAT:
+    if worst.value <= GREATEST_RHAT or worst.units == "degree":  # Angles have no ranks.
         return []
     ranks = worst.draws.values.argsort(axis=None).argsort().reshape(worst.draws.shape).mean(axis=1)
     furthest_first = np.argsort(-abs(ranks - np.median(ranks)))

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 import forward
+from forward.fabric import averaged
 from forward.model import model_of, table_of
 from transd.errors import InputError
-from transd.inputs.tables.model96 import write_model96
+from transd.inputs.tables.models import write_model
 from transd.posterior.models import Models
 from transd.posterior.profile import profile_of
 from transd.posterior.quantities import datasets_of
@@ -34,7 +35,7 @@ def export_to(result: xr.DataTree, folder: Path, draws: int) -> list[Path]:
         _write_profile(profile, station, paths[0])
         for name, model, title in _models(result, profile, draws):
             paths.append(folder / f"{name}.mod")
-            write_model96(model, paths[-1], title=f"transd: {title}, {station}".rstrip(", "))
+            write_model(model, paths[-1], title=f"transd: {title}, {station}".rstrip(", "))
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from None
     return paths
@@ -76,7 +77,7 @@ def _mean_model(models: Models, max_depth: float) -> forward.Model:
     """Layers of equal thickness, with the mean of every property at their middles, under the mean water."""
     step = max_depth / _MEAN_LAYERS
     middles = step * (np.arange(_MEAN_LAYERS + 1) + 0.5)
-    some = models[:: 1 + len(models) // _MOST_AVERAGED]
+    some = [*map(averaged, models[:: 1 + len(models) // _MOST_AVERAGED])]
     water = [0] * int(some[0].vs[0] == 0)
     table = np.zeros((len(table_of(some[0])), len(water) + middles.size))
     for model in some:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from forward.fabric import strength_of, vertical_speeds
 from transd import __version__
 from transd.likelihood.crust import basement_depths
 from transd.likelihood.dataset import Dataset
@@ -34,13 +35,29 @@ UNITS = {
     "ice_thickness": "km",
     "sediment_q": "s/km",
     "xi": "1",
+    "anisotropy": "1",
+    "anisotropy_trend": "degree",
+    "anisotropy_plunge": "degree",
 }
 _LIBRARIES = ("numpy", "scipy", "numba", "obspy", "xarray", "h5netcdf", "h5py")
 
 
 def parameters(draws: np.ndarray, depths: np.ndarray, noise: Sequence[str]) -> dict[str, np.ndarray]:
     """The variables of the groups "posterior" and "prior", with draws along the first axis."""
-    vs, stored = profiles(draws, depths), draws.dtype.names or ()
+    stored, anisotropy = draws.dtype.names or (), {}
+    if "trend" in stored:
+        strength = strength_of(profiles(draws, depths, "xi"))
+        anisotropy = {"anisotropy": strength} | {
+            f"anisotropy_{angle}": np.where(strength > 0, profiles(draws, depths, angle), np.nan)
+            for angle in ("trend", "plunge")
+        }
+        draws = draws.copy()
+        draws["vp"], draws["vs"] = vertical_speeds(
+            *(draws[k] for k in ("vp", "vs", "xi", "phi", "eta", "plunge"))
+        )
+    elif "xi" in stored:
+        anisotropy = {"xi": profiles(draws, depths, "xi")}
+    vs = profiles(draws, depths)
     return {
         "vs": vs,
         "vpvs": (profiles(draws, depths, "vp") / vs).astype(np.float32),
@@ -48,7 +65,7 @@ def parameters(draws: np.ndarray, depths: np.ndarray, noise: Sequence[str]) -> d
         **{name: draws[name] for name in ("n_interfaces", "moho_depth", "crust_vs", "crust_vp")},
         "crust_vpvs": draws["crust_vp"] / draws["crust_vs"],
         **{name: draws[name] for name in SITE if name in stored},
-        **({"xi": profiles(draws, depths, "xi").astype(np.float32)} if "xi" in stored else {}),
+        **{name: values.astype(np.float32) for name, values in anisotropy.items()},
         **dict(zip(noise, draws["noise"].T, strict=True)),
     }
 
@@ -63,6 +80,8 @@ def frame_of(problem: Problem) -> xr.DataTree:
         groups["observed_data"] = xr.Dataset({d.name: observed_of(d) for d in problem.datasets})
     if problem.usage:
         groups["events"] = events_of(problem.usage).merge(records_of(problem.usage))
+    if problem.harmonics is not None:
+        groups["harmonics"] = problem.harmonics
     return xr.DataTree.from_dict(groups)
 
 
@@ -100,7 +119,7 @@ def _prior(problem: Problem) -> xr.Dataset:
         },
         {"chain": [0], "draw": np.arange(PRIOR_DRAWS), **_depth(problem)},
     )
-    for name in {"vs", "vpvs", "xi"} & variables.keys():
+    for name in (name for name, values in variables.items() if values.ndim > 1):
         prior[name].encoding.update(zlib=True, complevel=1, shuffle=False)
     return prior
 

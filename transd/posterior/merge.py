@@ -14,6 +14,7 @@ import xarray as xr
 from forward.model import PROPERTIES
 from transd.posterior.groups import UNITS, parameters
 from transd.posterior.predictive import stride
+from transd.posterior.quantities import ISOTROPIC
 from transd.sampler.chain import rates_of
 from transd.sampler.draws import properties_in
 from transd.sampler.tempering import MOVE_NAMES
@@ -125,8 +126,8 @@ class _Writer:
         for name, values in parameters(draws, self.prior["depth"].values, self.noise).items():
             attrs = {"units": UNITS[name]} if name in UNITS else self.prior[name].attrs
             self._put("posterior", name, ("depth",)[: values.ndim - 1], attrs, row, start, values)
-            if name == "xi":
-                self._anisotropic += np.sum(values != 1, axis=0)
+            if name in ISOTROPIC:
+                self._anisotropic += np.sum(values != ISOTROPIC[name], axis=0)
         for name in properties_in(draws):
             self._put("layers", name, ("layer",), {"units": PROPERTIES[name].units}, row, start, draws[name])
         for name, values in (
@@ -147,10 +148,10 @@ class _Writer:
             self._variable("tempering", name, dims, {"units": "1"}, values)[row] = values
 
     def close(self) -> None:
-        if "xi" in self.prior:
+        for name in ISOTROPIC.keys() & self.prior.keys():
             self._group("probability", depth=self.prior["depth"])
             shares = self._anisotropic / (self.draws * self.chains.size)
-            self.file["probability"].create_variable("xi", ("depth",), data=shares).attrs["units"] = "1"
+            self.file["probability"].create_variable(name, ("depth",), data=shares).attrs["units"] = "1"
 
     @staticmethod
     def _datum(data: xr.DataArray) -> str:

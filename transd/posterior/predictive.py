@@ -33,5 +33,5 @@ def replicate(problem: Problem, chain: int, first_draw: int, draws: np.ndarray) 
         rng = np.random.default_rng(np.random.SeedSequence(sampler.seed, spawn_key=(chain, int(number))))
         model = model_in(draw)
         for dataset, levels in levels_by_dataset(datasets, draw["noise"]):
-            row[dataset.name] = dataset.replicate(model, levels, rng)
+            row[dataset.name] = dataset.replicate(dataset.seen(model), levels, rng)
     return replicates

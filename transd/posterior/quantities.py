@@ -19,11 +19,16 @@ CRUST = {
     "crust_vpvs": "Crustal Vp/Vs",
 }
 SITE = {"water_depth": "Water depth", "ice_thickness": "Ice thickness", "sediment_q": "Qs/Vs of sediment"}
+ISOTROPIC = {"xi": 1, "anisotropy": 0}
+"""The two kinds of anisotropy, of which a result has one at most, and their values where there is none."""
 _LABELS = (
     CRUST
     | SITE
     | {
         "xi": "ξ",
+        "anisotropy": "the anisotropy",
+        "anisotropy_trend": "the trend of the fast axis",
+        "anisotropy_plunge": "the plunge of the fast axis",
         "n_interfaces": "Interfaces",
         "vs": "Vs",
         "vpvs": "Vp/Vs",
@@ -107,9 +112,10 @@ def is_fixed(draws: np.ndarray) -> bool:
 def crust_in(model: "forward.Model", result: xr.DataTree) -> dict[str, float]:
     """The quantities of a known model, by the Moho rule of the result."""
     # This brings in Numba, which looking at a result otherwise does without.
+    from forward.fabric import averaged
     from transd.likelihood.crust import basement_depths, crust_of, ice_layers, moho_rule
 
-    settings, prior = settings_of(result), prior_of(result)
+    settings, prior, model = settings_of(result), prior_of(result), averaged(model)
     rule = moho_rule(Moho(**settings["moho"]), prior, "water_depth" in result["posterior"])
     thickness, vp, vs = crust_of(model, rule)
     water, ice = int(model.vs[0] == 0), ice_layers(model.density)

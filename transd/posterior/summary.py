@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from transd.posterior.diagnostics import Convergence, convergence, verdict_on
+from transd.posterior.fabric import Band, bands_of
 from transd.posterior.quantities import CRUST, SITE, crust_in, is_fixed, label_of, noise_of, units_of
 from transd.posterior.warnings import warnings_about
 from transd.posterior.warnings.bounds import anisotropic_depths, in_words, unresolved_depths
@@ -75,6 +76,10 @@ class Summary:
     """The ranges, km, in which Vs is little more than its prior."""
     anisotropic_depths: list[tuple[float, float]] | None = None
     """Those in which radial anisotropy is likelier than not. None where it was not sampled."""
+    azimuthal_anisotropy: list[Band] | None = None
+    """Likewise, each with its axis."""
+    harmonics: str = ""
+    """The `kind` that `transd.harmonics` gives. Empty with fewer than ten P events."""
 
     @property
     def resolution(self) -> list[str]:
@@ -83,6 +88,15 @@ class Summary:
         if self.anisotropic_depths is not None:
             ranges = f"{in_words(self.anisotropic_depths)} km" if self.anisotropic_depths else "no"
             notes.append(f"Vs is Vsv. Radial anisotropy is likelier than not at {ranges} depth.")
+        if self.azimuthal_anisotropy is not None:
+            bands = " and ".join(map(str, self.azimuthal_anisotropy)) or "no depth"
+            notes.append(
+                f"Vs is that of vertical waves. Azimuthal anisotropy is likelier than not at {bands}."
+            )
+        if self.harmonics == "unknown":
+            notes.append(
+                "The back azimuths are too few to show dip or anisotropy, which would bias the result."
+            )
         return notes
 
     @property
@@ -159,6 +173,8 @@ class Summary:
                 "format_version": SUMMARY.version,
                 **plain,
                 "moho_modes": [mode._asdict() for mode in self.moho_modes],
+                "azimuthal_anisotropy": self.azimuthal_anisotropy
+                and [band._asdict() for band in self.azimuthal_anisotropy],
                 "fits": {name: finite(fit._asdict()) for name, fit in self.fits.items()},
                 "largest_rhat": self.convergence.largest_rhat,
                 "smallest_ess": self.convergence.smallest_ess,
@@ -195,6 +211,8 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
         fits=fits,
         unresolved_depths=unresolved_depths(result),
         anisotropic_depths=anisotropic_depths(result),
+        azimuthal_anisotropy=bands_of(result),
+        harmonics=result["harmonics"].attrs["kind"] if "harmonics" in result.children else "",
     )
 
 

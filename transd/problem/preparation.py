@@ -4,6 +4,7 @@ import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from transd.sampler.chain import Chain, Schedule
 from transd.sampler.prior import make_prior, physics_under, vs_bounds
 from transd.sampler.prior.site import ICE_VS_RANGE, WATER_VP_RANGE
 from transd.settings.inversion import MAX_GRID_DEPTHS, Prior, Site
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +50,7 @@ class Problem:
     """The same for what was passed from Python."""
     warnings: tuple[str, ...] = ()
     """Those that reading and reducing the data gave."""
+    harmonics: "xr.Dataset | None" = None
 
     @property
     def noise(self) -> list[Noise | Gain]:
@@ -56,7 +61,11 @@ class Problem:
         sampler = self.settings.sampler
         # A user's function may have any modes. Four rungs reach from there to the prior, but not from traces.
         kinds = {dataset.kind for dataset in self.datasets}
-        usual = 4 if "user" in kinds and kinds.isdisjoint(("waveforms", "receiver_functions")) else 1
+        usual = (
+            4
+            if "user" in kinds and kinds.isdisjoint(("waveforms", "three_component", "receiver_functions"))
+            else 1
+        )
         rungs = (sampler.temperatures or usual) if kinds else 1
         return Schedule(sampler.seed, *sampler.warmup_and_thin, rungs)
 
@@ -108,7 +117,15 @@ class Builder:
                 "the run file names no data; add [[waveforms]], [[receiver_functions]] or [[dispersion]], "
                 "or set sampler.prior_only = true"
             )
-        return replace(self.problem(), warnings=tuple(dict.fromkeys(warnings)))
+        is_seen = settings.sampler.prior_only or any(d.sees_directions for d in self.context.datasets)
+        if settings.prior.azimuthal_anisotropy and not is_seen:
+            raise InputError(
+                "prior.azimuthal_anisotropy needs [[waveforms]] of P, under the default likelihood; "
+                "add them, or use `transd harmonics` for ready-made receiver functions"
+            )
+        return replace(
+            self.problem(), warnings=tuple(dict.fromkeys(warnings)), harmonics=self.context.harmonics
+        )
 
     def add(self, section: DataSection, records: Selection) -> None:
         self._files += records.files
@@ -126,7 +143,9 @@ class Builder:
         section = settings.prior
         if section.radial_anisotropy is None:
             both = section.is_earth_like and _waves_in(context.datasets) >= {"love", "rayleigh"}
-            section = section.model_copy(update={"radial_anisotropy": both})
+            section = section.model_copy(
+                update={"radial_anisotropy": both and not section.azimuthal_anisotropy}
+            )
         noise = noise_parameters(context.datasets)
         prior = make_prior(section, self._bounds, context.moho_rule, noise, settings.site)
         check_physics(context.datasets, physics_under(prior[0]))
@@ -155,6 +174,8 @@ def _warn_of_missing(context: Context) -> None:
         )
     if settings.prior.radial_anisotropy and "love" not in _waves_in(context.datasets):
         logger.warning("Only Love waves show ξ, and there are none: its posterior is its prior.")
+    if settings.prior.azimuthal_anisotropy and "love" in _waves_in(context.datasets):
+        logger.warning("With azimuthal anisotropy, Love waves are fitted with the same Vs as Rayleigh waves.")
 
 
 def _reach(prior: Prior, site: Site, bounds: np.ndarray) -> tuple[Reach, float]:

@@ -18,6 +18,7 @@ from transd import __version__
 from transd.datatypes import DataSections
 from transd.errors import InputError
 from transd.figures import style
+from transd.figures.classical import harmonics
 from transd.figures.pages import ANISOTROPY_HEIGHT, Pages
 from transd.posterior.quantities import CRUST, datasets_of, noise_of, settings_of
 from transd.report.comparison import Comparison, comparison_in
@@ -72,6 +73,7 @@ def write_page(pages: Pages, path: Path, results: Path | None, suffix: str | Non
         crust=[pages.summary.estimates[name] for name in CRUST],
         figures=_draw(pages, comparison, _Figures(folder, suffix)),
         comparison=comparison,
+        harmonics=result["harmonics"].attrs["verdict"] if "harmonics" in result.children else "",
         chains=_chain_table(result),
         events=list(galleries(result)),
         settings=list(_settings(result)),
@@ -97,6 +99,10 @@ def _draw(pages: Pages, comparison: Comparison | None, figure: _Figures) -> dict
     }
     if "xi" in pages.result["posterior"]:
         drawn["anisotropy"] = figure(pages.anisotropy, ANISOTROPY_HEIGHT)
+    if "anisotropy" in pages.result["posterior"]:
+        drawn["fabric"] = figure(pages.fabric, ANISOTROPY_HEIGHT)
+    if "harmonics" in pages.result.children:
+        drawn["harmonics"] = figure(pages.harmonics, harmonics.HEIGHT)
     if datasets_of(pages.result):
         drawn["fits"] = figure(pages.fits, pages.fits_height)
     if noise_of(pages.result):

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from forward.compiled.lanes import aligned_zeros
-from forward.model import empty_table
-from transd.likelihood.dataset import FIT, MAX_LAYERS, Dataset
+from transd.likelihood.dataset import FIT, Dataset
+from transd.likelihood.dispatch import both_tables
 from transd.likelihood.joint import Likelihood
 from transd.sampler.adaptation.scouting import Scouts
 from transd.sampler.adaptation.warmup import Adaptation
 from transd.sampler.draws import draw_type, fill_draw
-from transd.sampler.earth import EARTH
+from transd.sampler.earth import EARTH, STRENGTH
 from transd.sampler.moves import MOVES
 from transd.sampler.prior import draw_from_prior, physics_under
 from transd.sampler.tempering import (
@@ -34,6 +34,7 @@ _FIRST_STEP, _FIRST_NOISE_STEP = 0.04, 0.3
 _FIRST_GAP = 0.4
 _UNIFORM_ANNEALING = Annealing(1e-3, 0.4, 1.0)
 _EARTH_ANNEALING = Annealing(0.01, 0.8, 100.0)
+_FABRIC_ANNEALING = Annealing(0.05, 0.8, 100.0)
 _AFTER_SCOUTS = Annealing(0.3, 0.4, 1.0)
 _CORRIDORS = (3.0, 10.0)
 _PER_MOVE = ("step", "proposed", "accepted")
@@ -69,7 +70,7 @@ class Chain:
     ) -> None:
         self.schedule, self.iteration = schedule, 0
         self._likelihood = Likelihood(datasets, physics_under(prior[0]))
-        self._posterior = Posterior(prior, self._likelihood.terms, empty_table(MAX_LAYERS))
+        self._posterior = Posterior(prior, self._likelihood.terms, both_tables())
         self.draw_type = draw_type(prior[0], sum(dataset.size for dataset in datasets))
         self._rng = np.random.default_rng([schedule.seed, number])
 
@@ -100,7 +101,8 @@ class Chain:
 
     @property
     def _present_posterior(self) -> Posterior:
-        return self._scouts.posterior if self.iteration < self._scouts.end else self._posterior
+        is_scouting = self.iteration < self._scouts.end
+        return self._scouts.posterior_at(self.iteration) if is_scouting else self._posterior
 
     def advance(self, iterations: int) -> np.ndarray:
         """Run on, and return the draws that fall within these iterations."""
@@ -127,17 +129,19 @@ class Chain:
     def _scout(self, stop: int) -> None:
         scouts, (rungs, earths, _) = self._scouts, self._ladder
         while self.iteration < min(stop, scouts.end):
-            start = self.iteration - self.iteration % scouts.length
-            end = start + scouts.length
-            self._iterate(min(stop, end), range(start, end), _EARTH_ANNEALING, self._phases[0][1])
-            if self.iteration < end:
+            span, seeks_fabric = scouts.span_at(self.iteration), self.iteration >= scouts.isotropic_end
+            annealing = _FABRIC_ANNEALING if seeks_fabric else _EARTH_ANNEALING
+            self._iterate(min(stop, span.stop), span, annealing, self._phases[seeks_fabric][1])
+            if self.iteration < span.stop:
                 return
             scouts.note(earths[rungs[0].replica], self._rng)
-            if end < scouts.end:
+            if self.iteration < scouts.isotropic_end:
                 self._start_from_the_prior()
-            else:
-                earths[:] = scouts.kept
-                self._evaluate()
+                continue
+            earths[:] = scouts.kept
+            if self.iteration < scouts.end:
+                earths["fabric"][..., STRENGTH] *= 0
+            self._evaluate()
 
     def _sample(self, stop: int) -> None:
         annealing = _EARTH_ANNEALING if self._posterior.prior[0].earth_like else _UNIFORM_ANNEALING

@@ -4,6 +4,7 @@ import numpy as np
 
 import forward
 from forward.compiled.lanes import Record
+from forward.fabric import averaged
 from forward.model import PROPERTIES, empty_table, model_of
 from transd.likelihood.crust import MohoRule, crust_of
 from transd.sampler.earth import COVER, LOG_SEDIMENT_Q
@@ -50,7 +51,7 @@ def fill_draw(
     draw["n_interfaces"], draw["noise"] = earth.n, earth.noise[: draw["noise"].size]
     draw["log_prior"], draw["log_likelihood"] = earth.log_prior, earth.log_likelihood
     draw["moho_depth"], draw["crust_vp"], draw["crust_vs"] = crust_of(
-        model, MohoRule(*prior[0].moho_rule).varied(rng)
+        averaged(model), MohoRule(*prior[0].moho_rule).varied(rng)
     )
     for name, value in site_of(earth.site, prior[0]).items():
         draw[name] = value

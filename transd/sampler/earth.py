@@ -11,6 +11,8 @@ CRUST, MANTLE = range(2)
 TREND_ZONES = 3
 SITE = COVER, COVER_VP, COVER_VS, LOG_SEDIMENT_Q = range(4)
 """COVER is the thickness of the water or the ice."""
+FABRIC = STRENGTH, P_RATIO, BULGE, AXIS_TREND, AXIS_PLUNGE = tuple(range(5))
+"""The anisotropy of S; that of P, and the bulge of `give_fabric`, each over it; and two angles in degrees."""
 
 EARTH = record_type(
     n=np.int64,  # interfaces
@@ -20,6 +22,8 @@ EARTH = record_type(
     vs=(np.float64, MAX_LAYERS),
     layer_vpvs=(np.float64, MAX_LAYERS),  # used where Vp/Vs is sampled per layer
     log_xi=(np.float64, MAX_LAYERS),  # NaN for that of the layer above
+    fabric=(np.float64, (MAX_LAYERS, len(FABRIC))),  # likewise, by its strength
+    has_fabric=np.bool_,  # other runs do not copy it
     site=(np.float64, len(SITE)),
     shared_vpvs=(np.float64, 2),  # CRUST and MANTLE, used otherwise
     trend=(np.float64, TREND_ZONES),  # the smooth change of Vs across each zone of depth
@@ -38,6 +42,10 @@ def copy_structure(source: Record, target: Record) -> None:
     for i in range(source.n + 2):
         target.edges[i], target.vs[i] = source.edges[i], source.vs[i]
         target.layer_vpvs[i], target.log_xi[i] = source.layer_vpvs[i], source.log_xi[i]
+    target.has_fabric = source.has_fabric
+    for i in range((source.n + 1) * source.has_fabric):
+        for index in range(len(FABRIC)):
+            target.fabric[i, index] = source.fabric[i, index]
     for index in range(len(source.site)):
         target.site[index] = source.site[index]
     for zone in range(TREND_ZONES):
@@ -82,3 +90,5 @@ def remove_interface(earth: Record, layer: int) -> None:
 def _copy_layer(earth: Record, source: int, target: int) -> None:
     earth.edges[target], earth.vs[target] = earth.edges[source], earth.vs[source]
     earth.layer_vpvs[target], earth.log_xi[target] = earth.layer_vpvs[source], earth.log_xi[source]
+    for index in range(len(FABRIC) * earth.has_fabric):
+        earth.fabric[target, index] = earth.fabric[source, index]

@@ -101,6 +101,9 @@ class Prior(Section):
     radial_anisotropy: Annotated[bool | None, Formerly(False)] = None
     """Let each layer be isotropic or have ξ = (Vsh/Vsv)². Vs then means Vsv. By default it is on under
     "earth" where there are both Love and Rayleigh curves."""
+    azimuthal_anisotropy: bool = False
+    """Let each layer be isotropic or have a fast axis, and fit T too. It needs P seismograms from many back
+    azimuths, and cannot be joined with `radial_anisotropy`, attenuation or water."""
 
     @property
     def mean_interfaces(self) -> float | None:
@@ -148,6 +151,14 @@ class Prior(Section):
             raise ValueError(
                 f"{most} interfaces that are `min_thickness` = {self.min_thickness:g} km apart do not fit "
                 f"above `max_depth`; allow {int(self.max_depth / self.min_thickness - 1.001)} at most"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_anisotropy(self) -> Self:
+        if self.azimuthal_anisotropy and (self.radial_anisotropy or self.attenuation != "none"):
+            raise ValueError(
+                "`azimuthal_anisotropy` cannot go with `radial_anisotropy` or `attenuation`; choose one"
             )
         return self
 

@@ -107,6 +107,8 @@ class HK(Section):
     """"phase-weighted" multiplies each phase's sum by the square of its phase coherence."""
     bootstrap: Resamples = 200
     """Number of resamplings of the events."""
+    harmonic_correction: bool = False
+    """First take out of each arrival's time what varies with back azimuth (Li et al. 2019)."""
 
 
 class Crust(Section):

@@ -13,8 +13,8 @@ from obspy.io.sac import SACTrace
 from obspy.signal.rotate import rotate_rt_ne
 
 import forward
-from transd import inputs
 from transd.errors import InputError
+from transd.inputs.tables.models import write_model
 from transd.inputs.waveforms.rays import DISTANCES, first_arrival
 from transd.records import Curve, EllipticityCurve, Event, Phase
 
@@ -50,7 +50,7 @@ def write_station(
         raise InputError(f"{folder / taken[0]} exists; choose another folder, or overwrite it with --force")
 
     folder.mkdir(parents=True, exist_ok=True)
-    inputs.write_model96(model, folder / TRUE_MODEL, title="The true model of a synthetic station")
+    write_model(model, folder / TRUE_MODEL, "The true model of a synthetic station")
     water = model.thickness[model.vs == 0].sum()
     tables, pattern = [], f"{_NETWORK}.{_STATION}.*.sac"
     for name, (events, keys) in zip(sac_folders, groups, strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import detrend
 
 import forward
+from forward.fabric import averaged
 from forward.model import solid_part
 from transd.records import Curve, EllipticityCurve, Event, Phase, Velocity, Wave
 
@@ -30,8 +31,10 @@ def make_events(
     source: Source = "earthquake",
     record: tuple[float, float] | None = None,
     delta: float = 0.1,
+    back_azimuths: Iterable[float] = (),
 ) -> list[Event]:
-    """One event per slowness, with all multiples, each from its own source and back azimuth.
+    """One event per slowness, each from its own source. A back azimuth that is NaN
+    or missing is drawn at random.
 
     `noise` is the standard deviation on every component over the peak of the strongest one.
     """
@@ -39,14 +42,16 @@ def make_events(
     size = 2 ** int(np.ceil(np.log2(max(_LONG_AXIS, 4 * (end - start)) / delta)))
     kept = round((end - start) / delta) + 1
     frequency = np.fft.rfftfreq(size, delta)
-    events, ground = [], solid_part(model)
+    events, ground, given = [], solid_part(averaged(model)), iter(back_azimuths)
     for number, slowness in enumerate(slownesses, 1):
         wavelet = _boxcar(frequency) if source == "boxcar" else _earthquake(frequency, phase, rng)
-        onset_at_zero = np.exp(2j * np.pi * frequency * (start + _direct_delay(ground, phase, slowness)))
-        response = np.array(forward.plane_wave_response(model, slowness, frequency, phase))
-        signal = np.fft.irfft(response * wavelet * onset_at_zero, size)[:, :kept]
         traces = noise * _noise(frequency, colour, rng)[:, :kept]
-        traces[:2] += signal / abs(signal).max()
+        drawn = rng.uniform(0, 360)
+        back_azimuth = float(np.nan_to_num(next(given, drawn), nan=drawn))
+        onset_at_zero = np.exp(2j * np.pi * frequency * (start + _direct_delay(ground, phase, slowness)))
+        response = np.array(forward.three_component_response(model, slowness, back_azimuth, frequency, phase))
+        signal = np.fft.irfft(response * wavelet * onset_at_zero, size)[:, :kept]
+        traces += signal / abs(signal).max()
         vertical, radial, transverse = detrend(traces) if colour == "microseism" else traces
         events.append(
             Event(
@@ -55,7 +60,7 @@ def make_events(
                 slowness=float(slowness),
                 delta=delta,
                 start=start,
-                back_azimuth=rng.uniform(0, 360),
+                back_azimuth=back_azimuth,
                 vertical=vertical,
                 radial=radial,
                 transverse=transverse,

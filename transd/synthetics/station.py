@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from math import ceil, inf, isnan, nan
+from math import ceil, inf, nan
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 import forward
-from forward.body.plane_wave import check_isotropy
+from forward.fabric import averaged
 from forward.model import model_of, physics_of, table_of
 from transd import inputs
 from transd.errors import InputError
@@ -57,6 +57,7 @@ def synth(
     s_events: int | None = None,
     p_slowness: Sequence[float] = (),
     s_slowness: Sequence[float] = (),
+    back_azimuths: Sequence[float] = (),
     periods: tuple[float, float] | None = None,
     dispersion: bool = True,
     love: bool | None = None,
@@ -75,9 +76,11 @@ def synth(
     """Write the data that a station on `model` would record into the folder `out`. Returns their run file.
 
     By default there are 12 P and 6 S events at random distances, and Rayleigh phase velocities. Events take
-    the slownesses that are given (s/km) in turn, by default once each. `periods` is a range, s. `love` adds
-    Love waves, by default where the model has ξ. `overtones` adds so many of each wave, and `ellipticity`
-    that of Rayleigh waves. In place of all these, `like` takes the events, curves and prior of a run file.
+    the slownesses that are given (s/km) in turn, by default once each, and likewise the `back_azimuths`.
+    `periods` is a range, s. `love` adds Love waves, by default where the model has ξ. `overtones` adds so
+    many of each wave, and `ellipticity` that of Rayleigh waves. In place of all these, `like` takes the
+    events, curves and prior of a run file. Surface waves see a dip as level, and a tilted axis by its
+    vertical speeds.
 
     `noise` is relative to the peak of each record, `dispersion_noise` is in km/s, and `ellipticity_noise`
     is a share of H/V. `record` is the start and end of every seismogram in s from the onset; by default it
@@ -89,20 +92,25 @@ def synth(
         raise InputError(
             f"`ellipticity_noise` must lie between 0 and 1, and `overtones` between 0 and {MAX_MODE}"
         )
-    rng = np.random.default_rng(seed)
+    if not np.isfinite(back_azimuths).all():
+        raise InputError("`back_azimuths` must be finite numbers, in degrees")
+    rng, level = np.random.default_rng(seed), averaged(model)
     if like is None:
-        prior = _prior_around(model)
-        rays = [_rays("P", p_events, p_slowness, rng), _rays("S", s_events, s_slowness, rng)]
+        prior = _prior_around(level)
+        rays = [
+            _rays("P", p_events, p_slowness, back_azimuths, rng),
+            _rays("S", s_events, s_slowness, back_azimuths, rng),
+        ]
         survey = _Survey(rays, [], {"site": _site_of(model), "prior": prior})
         period = _periods(periods, model, Prior(**prior).max_depth)
-        has_love = physics_of(model).sh_anisotropy if love is None else love
+        has_love = physics_of(level).sh_anisotropy if love is None else love
         waves: tuple[Wave, ...] = ("rayleigh", "love") if has_love else ("rayleigh",)
         for wave, mode in product(waves if dispersion else (), range(overtones + 1)):
             survey.curves.append(Curve(name="", period=period, speed=period * nan, wave=wave, mode=mode))
         survey.curves += [EllipticityCurve(name="", period=period, angle=period * nan)] * ellipticity
-    elif any((periods, len(p_slowness), len(s_slowness), love, overtones, ellipticity)) or (
-        p_events is not None or s_events is not None
-    ):
+    elif any(
+        (periods, len(p_slowness), len(s_slowness), len(back_azimuths), love, overtones, ellipticity)
+    ) or (p_events is not None or s_events is not None):
         raise InputError("`like` sets the events and the periods; give either it or those")
     else:
         survey = _survey_of(load_settings(like), dispersion)
@@ -114,7 +122,7 @@ def synth(
         for rays in survey.rays
         if len(rays.slowness)
     ]
-    curves = [_curve(model, kind, (dispersion_noise, ellipticity_noise), rng) for kind in survey.curves]
+    curves = [_curve(level, kind, (dispersion_noise, ellipticity_noise), rng) for kind in survey.curves]
     if not groups and not curves:
         raise InputError("there is nothing to write; ask for some events, or for dispersion")
     try:
@@ -168,7 +176,13 @@ def _prior_around(model: forward.Model) -> dict[str, Any]:
     return keys
 
 
-def _rays(phase: Phase, count: int | None, slownesses: Sequence[float], rng: np.random.Generator) -> _Rays:
+def _rays(
+    phase: Phase,
+    count: int | None,
+    slownesses: Sequence[float],
+    back_azimuths: Sequence[float],
+    rng: np.random.Generator,
+) -> _Rays:
     key = phase.lower()
     count = len(slownesses) or _USUAL_EVENTS[phase] if count is None else count
     if not len(slownesses) <= count <= MAX_EVENTS:
@@ -180,7 +194,8 @@ def _rays(phase: Phase, count: int | None, slownesses: Sequence[float], rng: np.
     if count and not len(slownesses):
         distance, _, slowness = travel_times(phase)
         chosen = np.interp(rng.uniform(*_USUAL_DISTANCES[phase], count), distance, slowness)
-    return _Rays(phase, chosen.tolist(), [nan] * count, {})
+    directions = np.resize(np.mod(back_azimuths, 360) if len(back_azimuths) else nan, count)
+    return _Rays(phase, chosen.tolist(), directions.tolist(), {})
 
 
 def _periods(periods: tuple[float, float] | None, model: forward.Model, max_depth: float) -> np.ndarray:
@@ -230,21 +245,16 @@ def _record(phase: Phase, max_depth: float) -> tuple[float, float]:
 
 
 def _events(model: forward.Model, rays: _Rays, rng: np.random.Generator, **options: Any) -> list[Event]:
-    try:
-        check_isotropy(model)
-    except ValueError as error:
-        raise InputError(f"{error}, or ask for no events") from None
     speed = (model.vp if rays.phase == "P" else model.vs)[-1]
     if max(rays.slowness) * speed >= 1:
         raise InputError(
             f"no {rays.phase} wave of slowness {max(rays.slowness):g} s/km travels in a half-space of "
             f"{speed:g} km/s; choose a slowness below {1 / speed:.4f} s/km"
         )
-    events = make_events(model, rays.phase, rays.slowness, rng, **options)
-    return [
-        event if isnan(back_azimuth) else replace(event, back_azimuth=back_azimuth)
-        for event, back_azimuth in zip(events, rays.back_azimuth, strict=True)
-    ]
+    try:
+        return make_events(model, rays.phase, rays.slowness, rng, back_azimuths=rays.back_azimuth, **options)
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _curve(

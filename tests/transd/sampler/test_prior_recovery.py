@@ -24,6 +24,7 @@ BASE = {"preset": "uniform", "max_depth": 60, "interfaces": [0, 5]}
 EARTH = {"preset": "earth", "max_depth": 90}
 GAINS = [Gain("P", (1, 1.1), False), Noise("noise", 0.5, 2), Gain("S", (1,), True, 0.9, 1.5)]
 ICE = EARTH | {"site": {"ice": [1, 4]}, "attenuation": "sampled", "radial_anisotropy": True}
+FABRIC = EARTH | {"azimuthal_anisotropy": True}
 DRAWS, THIN = 2400, 250
 LIMIT = 4.5
 """Standard errors. About 2,000 are tested in all."""
@@ -67,6 +68,14 @@ def physics(draws):
     if "xi" in draws.dtype.names:
         xi = np.log(profiles(draws, np.array([4.01, 20, 85]), "xi"))
         yield np.c_[xi, xi**2, xi == 0, np.sum(np.nan_to_num(np.diff(draws["xi"][:, :5])) != 0, axis=1)]
+    if "trend" in draws.dtype.names:
+        phi, eta, trend, plunge = (
+            profiles(draws, np.array([4.01, 50]), k) for k in ("phi", "eta", "trend", "plunge")
+        )
+        yield np.c_[
+            phi, np.arctan(eta), np.cos(np.radians(trend)), np.sin(np.radians(2 * trend)), plunge, plunge**2
+        ]
+        yield np.sum(np.nan_to_num(np.diff(draws["xi"])) != 0, axis=1)
 
 
 @cache
@@ -115,6 +124,7 @@ def test_direct_draws_follow_the_stated_prior():
         if move.applies(problem_with(**prior).prior[0])
     ]
     + [pytest.param(move, EARTH | {"gains": GAINS}, id=move) for move in MOVE_NAMES if "gain" in move]
+    + [pytest.param(m.name, FABRIC, id=m.name) for m in MOVES if m.propose.__module__.endswith("fabric")]
     + [pytest.param("follow_ridges", ICE | {"gains": GAINS}, id="follow_ridges-ice")]
     + [
         pytest.param(m.name, ICE, id=m.name)
@@ -165,6 +175,8 @@ def test_jumps_through_an_arbitrary_mixture(option):
         EARTH | {"mantle_vpvs": [1.7, 2.0], "half_space_vs": 4.7},
         EARTH | {"interfaces": None, "max_depth": 150},
         ICE,
+        FABRIC | {"site": {"ice": 2}},
+        {"azimuthal_anisotropy": True},
         EARTH | {"site": {"water_depth": [3, 4]}},
         {"site": {"ice": 2}, "radial_anisotropy": True, "half_space_vs": 4.7},
     ],

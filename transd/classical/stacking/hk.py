@@ -7,8 +7,11 @@ import numpy as np
 import xarray as xr
 
 from transd.classical import results
+from transd.classical.delays import ARRIVALS
+from transd.classical.harmonics.decomposition import TERMS
 from transd.classical.rf.selection import receiver_functions, require
 from transd.classical.stacking import reliability
+from transd.classical.stacking.harmonic_correction import corrected
 from transd.classical.stacking.stack import FEWEST_EVENTS, Crusts, PhaseWeightedStack, Stack, search
 from transd.errors import InputError
 from transd.records import ReceiverFunction
@@ -34,14 +37,18 @@ class HKStack(NamedTuple):
 def hk(settings: "Settings") -> xr.DataTree:
     selection = receiver_functions(settings)
     require(selection)
-    found = hk_stack(selection.used, settings.hk)
-    bootstrap = results.parameters(results.with_ratio(found.samples), ["sample"])
-    return results.assemble(
-        "hk", settings, selection.station.name, found.estimate, grid=found.grid, bootstrap=bootstrap
-    )
+    found, groups = hk_stack(selection.used, settings.hk), {}
+    if settings.hk.harmonic_correction:
+        traces, terms, widening = corrected(selection.used, found.best)
+        found = hk_stack(traces, settings.hk, widening)
+        coords = {"arrival": [arrival.name for arrival in ARRIVALS["P"]], "term": list(TERMS)}
+        groups["correction"] = xr.Dataset({"time": (list(coords), terms, {"units": "s"})}, coords)
+    groups["bootstrap"] = results.parameters(results.with_ratio(found.samples), ["sample"])
+    return results.assemble("hk", settings, selection.station.name, found.estimate, grid=found.grid, **groups)
 
 
-def hk_stack(traces: Sequence[ReceiverFunction], options: HK) -> HKStack:
+def hk_stack(traces: Sequence[ReceiverFunction], options: HK, widening: float = 1.0) -> HKStack:
+    """The spread of the bootstrap is multiplied by `widening`."""
     if options.vp * max(trace.slowness for trace in traces) >= 1:
         raise InputError(f"hk.vp: P cannot travel at {options.vp:g} km/s with these slownesses; lower it")
     thickness = np.linspace(*options.thickness_range, NODES[0])
@@ -55,7 +62,7 @@ def hk_stack(traces: Sequence[ReceiverFunction], options: HK) -> HKStack:
     best, samples = maxima[0], maxima[1:]
     width = stack.gather.pulse_width()
     main, warnings = reliability.on_main_peak(best, samples, width)
-    error, interval = results.spread(main, stack.degrees_of_freedom)
+    error, interval = results.spread(main + (widening - 1) * (main - best), stack.degrees_of_freedom)
     # Clean data put every sample on one node, which is not an error of zero.
     steps = np.array(
         [thickness[1] - thickness[0], 0, (vpvs[1] - vpvs[0]) * best[2] ** 2 / best[1], vpvs[1] - vpvs[0]]

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from transd.classical.results import UNITS, headline, warnings_of
 from transd.figures import classical as panels
 from transd.figures import style
+from transd.figures.classical import harmonics
 
 
 def save_result(result: xr.DataTree, path: Path) -> None:
@@ -17,9 +18,8 @@ def save_result(result: xr.DataTree, path: Path) -> None:
     draw, height = _PAGES[method]
     with style.paper(height=height) as figure:
         draw(figure, result)
-        lines = [
-            ": ".join(filter(None, [result.attrs["station"], method if method == "rf" else headline(result)]))
-        ]
+        title = result.attrs.get("verdict") or (method if method == "rf" else headline(result))
+        lines = textwrap.wrap(": ".join(filter(None, [result.attrs["station"], title])), 115)
         lines += textwrap.wrap("; ".join(warnings_of(result)), 125, max_lines=3)
         colour = style.BLACK if result.attrs.get("reliable", 1) else style.VERMILION
         figure.suptitle(style.literal("\n".join(lines)), fontsize="medium", color=colour)
@@ -49,6 +49,10 @@ def _rf(figure: Figure, result: xr.DataTree) -> None:
         panels.plot_stacks(axes[1], result, conversion, "slowness")
         panels.plot_stacks(axes[2], result, conversion, "back_azimuth")
         panels.plot_depth_stack(axes[3], result, conversion)
+
+
+def _harmonics(figure: Figure, result: xr.DataTree) -> None:
+    harmonics.draw_harmonics(figure, result.to_dataset())
 
 
 def _hk(figure: Figure, result: xr.DataTree) -> None:
@@ -84,6 +88,7 @@ def _linear(figure: Figure, result: xr.DataTree) -> None:
 
 _PAGES = {
     "rf": (_rf, 4.0),
+    "harmonics": (_harmonics, harmonics.HEIGHT),
     "hk": (_hk, 4.5),
     "hv": (_hv, 4.8),
     "absolute-vp": (_absolute_vp, 4.8),

@@ -72,10 +72,14 @@ def _wiggles(ax: Axes, times: np.ndarray, data: np.ndarray, height: float) -> fl
     """One trace to a row, positive in red. Returns the common scale."""
     scale = height / np.median(np.nanmax(np.abs(data), axis=1))
     for row, trace in enumerate(scale * np.nan_to_num(data)):
-        ax.fill_between(times, row, row + np.maximum(trace, 0), color=style.VERMILION, linewidth=0)
-        ax.fill_between(times, row, row + np.minimum(trace, 0), color=style.BLUE, linewidth=0)
-        ax.plot(times, row + trace, color=style.BLACK, linewidth=0.3)
+        wiggle(ax, times, row, trace)
     return scale
+
+
+def wiggle(ax: Axes, times: np.ndarray, level: float, trace: np.ndarray) -> None:
+    ax.fill_between(times, level, level + np.maximum(trace, 0), color=style.VERMILION, linewidth=0)
+    ax.fill_between(times, level, level + np.minimum(trace, 0), color=style.BLUE, linewidth=0)
+    ax.plot(times, level + trace, color=style.BLACK, linewidth=0.3)
 
 
 def _label_rows(ax: Axes, times: np.ndarray, values: np.ndarray, kind: str) -> None:

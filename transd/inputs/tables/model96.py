@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.model import Model, is_anisotropic, refuse_tilted_axes
+from forward.model import Model, is_anisotropic, refuse_directions
 from transd.errors import InputError
 from transd.inputs.tables.table import Table, parse_table
 
@@ -82,7 +82,7 @@ def further_columns(table: Table, is_transverse: bool) -> dict[str, np.ndarray]:
 
 def write_model96(model: Model, path: str | PathLike[str], *, title: str = "Written by transd") -> None:
     """Write a flat model in the format of Computer Programs in Seismology. A Q of 0 stands for none."""
-    refuse_tilted_axes(model)
+    refuse_directions(model)
     is_transverse, vp, vs = is_anisotropic(model).any(), model.vp, model.vs
     symmetry = "TRANSVERSE ISOTROPIC" if is_transverse else "ISOTROPIC"
     text = _HEADER.format(title=" ".join(title.split()) or "-", symmetry=symmetry)

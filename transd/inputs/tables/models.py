@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.model import Model
+from forward.model import Model, columns_of, has_directions
 from transd.errors import InputError
-from transd.inputs.tables.model96 import further_columns, is_model96, layer_table
+from transd.inputs.tables.model96 import further_columns, is_model96, layer_table, write_model96
 from transd.inputs.tables.table import Column, Table, parse_table
 from transd.settings.encoding import read_text
 
@@ -24,13 +24,14 @@ _DEEPEST = ((0.5, 1.0, 2.0, 3.0, 4.0, 5.0), (8, 12, 30, 150, 800, 6371))
 """Vs, and a depth in km far beyond any at which the Earth has it."""
 _OPTIONAL = {"qp": r"^q_?(p|a|alpha)\b", "qs": r"^q_?(s|b|beta|mu)\b", "xi": r"^(xi|ξ)\b"}
 _OPTIONAL |= {"phi": r"^(phi|φ)\b", "eta": r"^(eta|η)\b"}
+_OPTIONAL |= {name: rf"^{name}\b" for name in ("trend", "plunge", "strike", "dip")}
 
 
 def read_model(path: str | PathLike[str]) -> Model:
     """Read model96, or columns of thickness (km), Vp, Vs (km/s) and density (g/cm³) from the top down.
 
     The last row is the half-space, whatever its thickness, and a top row with a Vs of 0 is water. Columns
-    that are headed qp, qs, xi, phi or eta are read too.
+    that are headed qp, qs, xi, phi, eta, trend, plunge, strike or dip are read too.
     """
     text = read_text(Path(path))
     in_model96 = is_model96(text)
@@ -54,6 +55,16 @@ def read_model(path: str | PathLike[str]) -> Model:
         return Model(**dict(zip(_ROLES, layers, strict=True)) | further)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def write_model(model: Model, path: Path, title: str) -> None:
+    """As model96, or as headed columns where that cannot hold the model."""
+    if not has_directions(model):
+        write_model96(model, path, title=title)
+        return
+    columns = columns_of(model)
+    headings = " ".join(columns).replace("thickness", "thickness(km)")
+    np.savetxt(path, np.nan_to_num([*columns.values()], posinf=0).T, "%.9g", header=headings)
 
 
 def _headed(columns: dict[str, Column]) -> dict[str, np.ndarray]:

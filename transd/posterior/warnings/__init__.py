@@ -1,4 +1,4 @@
-"""What can a converged run still get wrong? Its Moho, a prior that binds, a poor fit, and a faulty sensor."""
+"""What can a converged run still get wrong? Its Moho, its bounds, its fit, its sensor and its flat layers."""
 
 import json
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ import xarray as xr
 
 from transd.posterior.quantities import datasets_of
 from transd.posterior.warnings.bounds import about_bounds
+from transd.posterior.warnings.directions import about_directions
 from transd.posterior.warnings.fit import Fit, about_fits
 from transd.posterior.warnings.moho import Mode, about_moho
 from transd.posterior.warnings.sensor import about_gains
@@ -20,4 +21,5 @@ def warnings_about(result: xr.DataTree, modes: list[Mode], fits: dict[str, Fit])
     yield from about_fits(result, fits)
     yield from about_bounds(result)
     yield from about_gains(result)
+    yield from about_directions(result)
     yield from json.loads(result.attrs.get("warnings", "[]"))

@@ -68,7 +68,7 @@ def unresolved_depths(result: xr.DataTree) -> list[tuple[float, float]]:
 
 
 def anisotropic_depths(result: xr.DataTree) -> list[tuple[float, float]] | None:
-    if "probability" not in result.children:
+    if "xi" not in result["posterior"]:
         return None
     probability = result["probability"].dataset["xi"]
     return _ranges(probability.values > 0.5, probability["depth"].values)

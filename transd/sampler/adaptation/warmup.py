@@ -24,9 +24,10 @@ class Adaptation:
 
     def __init__(self, posterior: Posterior, warmup: int, scouted: int = 0) -> None:
         self._prior = posterior.prior
-        # The Earth's prior has too many weak interfaces for a Gaussian likeness, and a jump knows no ξ.
+        # The Earth's prior has too many weak interfaces for a Gaussian likeness, and a jump knows no axis.
         prior = posterior.prior[0]
-        suits = not (prior.earth_like or prior.site_parameters or prior.radial_anisotropy)
+        is_anisotropic = prior.radial_anisotropy or prior.azimuthal_anisotropy
+        suits = not (prior.earth_like or prior.site_parameters or is_anisotropic)
         self._fitter = LaplaceFitter(posterior) if posterior.terms.size and suits else None
         annealed = max(int(_UNTIL_ADAPTING * warmup), scouted)
         self.update_iterations = range(

@@ -15,7 +15,17 @@ from forward.compiled.lanes import Record
 from transd.jit import SAMPLER_CACHE, compiled_address
 from transd.sampler.adaptation.birth_proposal import BIRTH_PROPOSAL
 from transd.sampler.earth import COVER, CRUST, EARTH, MANTLE
-from transd.sampler.moves import anisotropy, births, delay_time, gain, perturbations, ridges, rock, site
+from transd.sampler.moves import (
+    anisotropy,
+    births,
+    delay_time,
+    fabric,
+    gain,
+    perturbations,
+    ridges,
+    rock,
+    site,
+)
 from transd.sampler.moves.variates import Tuning
 from transd.sampler.prior import HIGH, LOW
 from transd.sampler.prior.record import PRIOR
@@ -79,6 +89,10 @@ def _has_xi(prior: Record) -> bool:
     return prior.radial_anisotropy
 
 
+def _has_fabric(prior: Record) -> bool:
+    return prior.azimuthal_anisotropy
+
+
 @cache
 def _address(propose: Callable[..., float]) -> int:
     earth, prior, *learnt = (np.zeros(1, dtype)[0] for dtype in (EARTH, PRIOR, BIRTH_PROPOSAL, ridges.RIDGES))
@@ -107,6 +121,8 @@ class Move(NamedTuple):
 
 _GAINS_HELD = 0.5
 """A free gain would let a start on far too slow a crust fit, and stay."""
+_FABRIC_HELD = 0.01
+"""Any share keeps a move from the isotropic scouts."""
 
 MOVES = (
     Move(perturbations.change_vs, 0.7),
@@ -141,6 +157,13 @@ MOVES = (
     Move(anisotropy.xi_birth_or_death, 1.0, _has_xi, adapts=False),
     Move(anisotropy.change_xi, 0.6, _has_xi),
     Move(anisotropy.shift_xi, 0.4, _has_xi, adapts=False),
+    # Where a model has no axis, these cannot be made, which says nothing about the best size of a step.
+    Move(fabric.fabric_birth_or_death, 1.5, _has_fabric, adapts=False, begins=_FABRIC_HELD),
+    Move(fabric.band_birth_or_death, 2.0, _has_fabric, adapts=False, begins=_FABRIC_HELD),
+    Move(fabric.change_fabric, 2.0, _has_fabric, adapts=False, begins=_FABRIC_HELD),
+    Move(fabric.turn_axis, 1.5, _has_fabric, adapts=False, begins=_FABRIC_HELD),
+    Move(fabric.narrow_or_widen, 1.0, _has_fabric, adapts=False, begins=_FABRIC_HELD),
+    Move(fabric.shift_fabric, 1.5, _has_fabric, adapts=False, begins=_FABRIC_HELD),
 )
 CLASSICAL = (
     "change_vs",
@@ -154,5 +177,8 @@ CLASSICAL = (
     "change_site",
     "xi_birth_or_death",
     "change_xi",
+    "fabric_birth_or_death",
+    "change_fabric",
+    "turn_axis",
 )
 """The moves of the usual transdimensional sampler. They are enough to reach every model."""

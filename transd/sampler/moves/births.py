@@ -15,6 +15,7 @@ from transd.sampler.earth import CRUST, insert_interface, layer_at, remove_inter
 from transd.sampler.moves.variates import Tuning, cauchy, log_cauchy, pick
 from transd.sampler.prior import HIGH, LOW
 from transd.sampler.prior.anisotropy import draw_xi
+from transd.sampler.prior.fabric import draw_fabric
 from transd.sampler.prior.rocks import LEAST_VPVS, rock_at
 
 UPPER_KEEPS, LOWER_KEEPS, MEAN_KEPT = range(3)
@@ -38,12 +39,14 @@ def _divide(earth: Record, prior: Record, depth: float, contrast: float, rule: i
     """Returns what the new Vp/Vs adds to the log proposal ratio.
 
     Under a uniform prior, the part with the smaller share draws it from the prior. For rocks, the deviation
-    from the usual Vp/Vs is divided as Vs is. The lower part draws its ξ from the prior.
+    from the usual Vp/Vs is divided as Vs is. The lower part draws its ξ or fabric from the prior.
     """
     upper = layer_at(earth, depth)
     insert_interface(earth, upper, depth)
     if prior.radial_anisotropy:
         earth.log_xi[upper + 1] = _draw_xi(rng)
+    if prior.azimuthal_anisotropy:
+        draw_fabric(earth.fabric[upper + 1], prior, rng)
     share, vs = _upper_share(earth, upper, rule), earth.vs[upper]
     earth.vs[upper] -= (1 - share) * contrast
     earth.vs[upper + 1] += share * contrast

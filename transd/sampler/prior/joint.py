@@ -11,6 +11,7 @@ from forward.compiled.lanes import Record
 from transd.sampler.earth import CRUST, EARTH, MANTLE, thickness
 from transd.sampler.prior.anisotropy import draw_own_xi, draw_xi
 from transd.sampler.prior.depths import depths_at, log_depths
+from transd.sampler.prior.fabric import draw_fabric, draw_own_fabric
 from transd.sampler.prior.gains import draw_gain, log_gains
 from transd.sampler.prior.record import HIGH, LOW
 from transd.sampler.prior.reference import DEEP_SPREAD
@@ -77,4 +78,8 @@ def draw_from_prior(prior: Record, count: int, rng: np.random.Generator) -> np.n
         earth.site[:] = rng.uniform(*prior.site) if prior.site_parameters else prior.site[LOW]
         if prior.radial_anisotropy:
             earth.log_xi[: n + 1] = draw_own_xi(rng), *(draw_xi(rng) for _ in range(n))
+        if prior.azimuthal_anisotropy:
+            earth.has_fabric = True
+            for layer, state in enumerate(earth.fabric[: n + 1]):
+                (draw_fabric if layer else draw_own_fabric)(state, prior, rng)
     return earths

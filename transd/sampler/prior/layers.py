@@ -5,13 +5,15 @@ import numpy as np
 import forward
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
-from forward.model import XI, Layers, empty_table, model_of, rows_of
+from forward.model import XI, Layers, model_of, rows_of
 from transd.jit import entry
 from transd.likelihood.crust import crustal_layers, rule_in
 from transd.likelihood.dataset import MAX_LAYERS
+from transd.likelihood.dispatch import both_tables
 from transd.sampler.earth import CRUST, LOG_SEDIMENT_Q, MANTLE, thickness
 from transd.sampler.prior.anisotropy import fill_xi
 from transd.sampler.prior.attenuation import fill_q
+from transd.sampler.prior.fabric import fill_fabric
 from transd.sampler.prior.reference import DENSITY, SHARE, THICKNESS, VP, VS
 from transd.sampler.prior.site import fill_cover
 
@@ -21,7 +23,7 @@ _LEAST_VP_FOR_DENSITY = 1.5
 
 @kernel
 def build_layers(earth: Record, prior: Record, table: np.ndarray) -> int:
-    """Write the model into `table`, and return the number of its layers."""
+    """Write the model into `table`, which is like `both_tables`, and return the number of its layers."""
     top = fill_cover(earth, prior, table)
     size = top + earth.n + (2 if prior.half_space_vs else 1) + prior.mantle_layers
     _fill_ground(earth, prior, rows_of(table, top, size))
@@ -29,6 +31,8 @@ def build_layers(earth: Record, prior: Record, table: np.ndarray) -> int:
         fill_q(prior, earth.site[LOG_SEDIMENT_Q], table, size)
     if prior.radial_anisotropy:
         fill_xi(earth, prior, table[XI, top:size])
+    if prior.azimuthal_anisotropy:
+        fill_fabric(earth, table, top, size)
     return size
 
 
@@ -69,8 +73,9 @@ def _add_mantle(earth: Record, prior: Record, layers: Layers) -> None:
 
 
 def model_of_earth(earths: np.ndarray, index: int, prior: np.ndarray) -> forward.Model:
-    table = empty_table(MAX_LAYERS)
-    return model_of(table[:, : _fill_table(earths, index, prior, table)])
+    table = both_tables()
+    size = _fill_table(earths, index, prior, table)
+    return model_of(table.reshape(2, -1, MAX_LAYERS)[int(prior[0].azimuthal_anisotropy), :, :size])
 
 
 @entry

@@ -15,6 +15,7 @@ from transd.likelihood.dataset import MAX_LAYERS, MAX_LIKELY_GAINS, Gain, Noise
 from transd.likelihood.joint import MAX_NOISE_PARAMETERS
 from transd.sampler.earth import CRUST, MANTLE, SITE, TREND_ZONES
 from transd.sampler.prior.attenuation import q_table
+from transd.sampler.prior.fabric import ANISOTROPIC
 from transd.sampler.prior.reference import (
     EARTH_VS,
     MANTLE_LAYER,
@@ -76,6 +77,8 @@ PRIOR = record_type(
     q_table=(np.float64, (MAX_Q_ROWS, 3)),
     q_by_rule=np.bool_,
     radial_anisotropy=np.bool_,
+    azimuthal_anisotropy=np.bool_,
+    fabric_share=np.float64,  # its probability at any depth
     noise_parameters=np.int64,
     noise=(np.float64, (2, MAX_NOISE_PARAMETERS)),
     noise_index=(np.int64, MAX_NOISE_PARAMETERS),  # of those that are no gains
@@ -162,15 +165,19 @@ def _set_physics(prior: Record, section: Prior, site: Site) -> None:
         prior.q_rows, prior.q_table[: len(rows)] = len(rows), rows
         prior.q_by_rule = isinstance(section.attenuation, str)
     prior.radial_anisotropy = bool(section.radial_anisotropy)
+    prior.azimuthal_anisotropy, prior.fabric_share = section.azimuthal_anisotropy, ANISOTROPIC
 
 
 def optional_properties(prior: Record) -> list[str]:
     """Those of its layers that differ from their defaults."""
+    if prior.azimuthal_anisotropy:
+        return ["xi", "phi", "eta", "trend", "plunge"]
     return ["qp", "qs"] * bool(prior.q_rows) + ["xi"] * bool(prior.radial_anisotropy)
 
 
 def physics_under(prior: Record) -> Physics:
-    return Physics.of(prior.water, optional_properties(prior))
+    """Of its `averaged` models."""
+    return Physics.of(prior.water, [] if prior.azimuthal_anisotropy else optional_properties(prior))
 
 
 def bounds_at(prior: Record, depths: np.ndarray) -> np.ndarray:

@@ -1,0 +1,208 @@
+"""Dip and azimuthal anisotropy: are they shown, survived and sampled?
+
+    python -m benchmarks.directions speed|harmonics|one-sided|sampler [CASE ...] [--count N] [--more TOML]
+
+Stations are written as files, with 60 P events and Rayleigh phase velocities. Given again, a study goes on
+where it was.
+"""
+
+import argparse
+import zlib
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import forward
+import transd
+from benchmarks import propagator
+from benchmarks.grounds import Ground
+from benchmarks.real_ground import RUN, Row, each, holds, in_words, inverted, written
+from benchmarks.timing import lithosphere, print_table, seconds_per_call
+from forward.model import columns_of
+from transd.posterior.fabric import Band, turn_between
+
+EVENTS, NOISE = 60, 0.1
+SAMPLED = {
+    "isotropic": [],
+    "one layer": [(18, 36, 0.06, 40)],
+    "two layers": [(5, 18, 0.06, 160), (36, 70, 0.05, 55)],
+}
+"""Top, bottom, strength and trend of each level axis."""
+
+
+def with_axes(model: forward.Model, strength: np.ndarray, trend: np.ndarray) -> forward.Model:
+    """Level fast axes, as strong for P as for S, with η = 1. The sampler assumes neither."""
+    fast, slow = 1 + strength / 2, 1 - strength / 2
+    speeds = {
+        "vp": model.vp * slow,
+        "vs": model.vs * fast,
+        "xi": (slow / fast) ** 2,
+        "phi": (fast / slow) ** 2,
+    }
+    return forward.Model(**columns_of(model) | speeds, trend=trend, plunge=0 * trend)
+
+
+def ground_of(kind: str, number: int) -> tuple[Ground, float]:
+    """A crust of three layers, with its strike or trend. The axis lies in its lowest layer, two, or all."""
+    rng = np.random.default_rng([zlib.crc32(kind.encode()), number])
+    thickness = np.r_[rng.uniform(28, 46) * rng.dirichlet([12, 12, 12]), 0]
+    vs = np.array([3.35, 3.6, 3.85, 4.5]) * rng.normal(1, 0.015, 4)
+    vp, angle = vs * np.r_[rng.normal(rng.uniform(1.7, 1.8), 0.015, 3), 1.8], rng.uniform(0, 360)
+    model = forward.Model(thickness, vp, vs, 0.77 + 0.32 * vp)
+    if kind == "dip":
+        model = forward.Model(**columns_of(model), strike=np.full(4, angle), dip=[0, 0, 0, 15])
+    elif kind == "axis":
+        model = with_axes(model, 0.06 * np.isin(np.arange(4), range(2 - number % 3, 3)), np.full(4, angle))
+    return Ground(f"{kind} {number}", model, np.r_[0, model.interfaces]), angle
+
+
+def harmonics(case: tuple[str, int]) -> Row:
+    ground, angle = ground_of(*case)
+    with written(ground, p_events=EVENTS, noise=NOISE, dispersion=False) as run:
+        found = transd.harmonics(run).attrs
+        stacks = [
+            transd.hk({"waveforms": {"files": run.parent / "sac_P/*"}, "hk": {"harmonic_correction": c}})
+            for c in (False, True)
+            if case[0] != "flat"
+        ]
+    error = turn_between(found["strike" if case[0] == "dip" else "trend"], angle)
+    depths = [stack["thickness"].item() - ground.levels[-1] for stack in stacks]
+    return {"ground": case[0], "kind": found["kind"], "error": abs(error), "hk": depths}
+
+
+def print_harmonics(rows: list[Row]) -> None:
+    table = []
+    for ground in dict.fromkeys(row["ground"] for row in rows):
+        own = [row for row in rows if row["ground"] == ground]
+        kinds, errors = [row["kind"] for row in own], np.array([row["error"] for row in own])
+        found = "; ".join(f"{kind}: {kinds.count(kind)}" for kind in dict.fromkeys(kinds))
+        table.append([ground, found, "", ""])
+        if ground != "flat":
+            plain, corrected = np.median(np.abs([row["hk"] for row in own]), axis=0)
+            angles = f"{np.sum(errors <= 10)} within 10°; at most {np.nanmax(errors):.1f}°"
+            table[-1][2:] = angles, f"{plain:.1f}, {corrected:.1f}"
+    print_table(
+        ("Ground", "Kinds found", "Error of the strike or trend", "Of H, km: plain, corrected"), table
+    )
+
+
+def one_sided(more: str, case: tuple[str, int]) -> Row:
+    """70 % of the events come from one quadrant, and the rest from the other three."""
+    ground, rng = ground_of(*case)[0], np.random.default_rng(case[1])
+    most = round(0.7 * EVENTS)
+    directions = rng.uniform(0, 360) + np.r_[rng.uniform(0, 90, most), rng.uniform(90, 360, EVENTS - most)]
+    with written(ground, p_events=EVENTS, noise=NOISE, back_azimuths=directions) as run:
+        run.write_text(
+            RUN.replace('.sac"', '.sac"\n' + more.partition("[")[0]) + "".join(more.partition("[")[1:])
+        )
+        row = inverted(run)[1]
+    return row | {
+        "moho": [
+            ground.levels[-1],
+            *(row["estimates"]["moho_depth"][k] for k in ("median", "lower", "upper")),
+        ]
+    }
+
+
+def print_one_sided(rows: list[Row]) -> None:
+    print_table(
+        ("Ground", "Moho, km", "Harmonics", "R-hat", "CPU s"),
+        (
+            (
+                r["name"],
+                in_words(r["moho"], 1),
+                r["harmonics"],
+                f"{r['largest_rhat']:.2f}",
+                f"{r['cpu_seconds']:.0f}",
+            )
+            for r in rows
+        ),
+    )
+    print(f"\nThe interval holds the Moho in {sum(holds(row['moho']) for row in rows)} of {len(rows)}")
+
+
+def sampled(more: str, keep: Path, case: tuple[str, bool]) -> Row:
+    name, is_sought = case
+    tops, vs = np.array([0, 5, 18, 36, 70]), np.array([3.1, 3.55, 3.85, 4.55, 4.45])
+    axes = np.zeros((2, tops.size))
+    for top, bottom, *axis in SAMPLED[name]:
+        axes[:, (top <= tops) & (tops < bottom)] = np.c_[axis]
+    model = with_axes(forward.Model(np.r_[np.diff(tops), 0], 1.76 * vs, vs, 0.77 + 0.56 * vs), *axes)
+    with written(Ground(name, model, tops[:4]), p_events=EVENTS) as run:
+        run.write_text(f"{RUN}[prior]\nazimuthal_anisotropy = {str(is_sought).lower()}\n{more}")
+        result, row = inverted(run, keep / f"{name}.nc" if is_sought else None)
+    return row | {"probability": float(result["probability/anisotropy"].max()) if is_sought else np.nan}
+
+
+def print_sampled(rows: list[Row]) -> None:
+    print_table(
+        ("Run", "Found", "Greatest probability", "R-hat", "Iterations", "CPU s"),
+        (
+            (
+                row["name"],
+                "; ".join(str(Band(**band)) for band in row["azimuthal_anisotropy"] or ()),
+                f"{row['probability']:.2f}",
+                f"{row['largest_rhat'] or np.inf:.3f}",
+                f"{row['iterations']:,}",
+                f"{row['cpu_seconds']:.0f}",
+            )
+            for row in rows
+        ),
+    )
+
+
+def speed() -> None:
+    rng, frequency = np.random.default_rng(0), np.linspace(0, 2, 512)
+    model = with_axes(lithosphere(11), np.r_[rng.uniform(0.02, 0.1, 10), 0], rng.uniform(0, 360, 11))
+    model = forward.Model(**columns_of(model) | {"plunge": rng.uniform(10, 70, 11)})
+    calls = [
+        partial(f, model, 0.06, 40.0, frequency)
+        for f in (forward.three_component_response, propagator.response)
+    ]
+    ours, plain = seconds_per_call(*calls)
+    difference = abs(np.array(calls[0]()) - calls[1]()).max()
+    row = f"{1e6 * ours:.0f}", f"{1e6 * plain:.0f}", f"{plain / ours:.0f}", f"{difference:.0e}"
+    print_table(("transd, µs", "NumPy, µs", "Times faster", "Greatest difference"), [row])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("study", choices=["speed", "harmonics", "one-sided", "sampler"])
+    parser.add_argument(
+        "cases", nargs="*", help=f"dip, axis or flat; or of the sampler, {', '.join(SAMPLED)}"
+    )
+    parser.add_argument("--count", type=int, help="of each ground: by default 20, and 50 flat ones")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first; tune on 100 or more")
+    parser.add_argument("--more", default="", help="lines to add to each run file, parted by semicolons")
+    parser.add_argument("--out", type=Path, default=Path("results/directions"))
+    options = parser.parse_args()
+    out, more = (
+        options.out / f"{options.study}-{zlib.crc32(options.more.encode()):x}",
+        options.more.replace(";", "\n"),
+    )
+    kinds = options.cases or ["dip", "axis", "flat"][: 2 + (options.study == "harmonics")]
+    grounds = {
+        f"{kind} {number}": (kind, number)
+        for kind in kinds
+        for number in range(options.first, options.first + (options.count or (50 if kind == "flat" else 20)))
+    }
+    if options.study == "speed":
+        speed()
+    elif options.study == "harmonics":
+        print_harmonics(each(harmonics, grounds, out))
+    elif options.study == "one-sided":
+        print_one_sided(each(partial(one_sided, more), grounds, out))
+    else:
+        runs = {
+            name + ", isotropic run" * (not on): (name, on)
+            for name in options.cases or SAMPLED
+            for on in (True, False)
+        }
+        print_sampled(each(partial(sampled, more, out), runs, out))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""Between a layer with a tilted axis and the isotropic one that has its vertical speeds.
+
+To first order, with θ the angle between the axis and the vertical, and E the departure from an ellipse:
+
+    ρ Vp² = A sin²θ + C cos²θ − E sin²θ cos²θ,        ρ Vs² = L + ((N − L) sin²θ + E sin²θ cos²θ) / 2
+
+That Vs is the mean of the two split waves, and the Vsv that Rayleigh waves feel on average over azimuth.
+"""
+
+from math import radians, sin, sqrt
+
+import numpy as np
+
+from forward.compiled.jit import inlined
+from forward.model import ETA, PHI, QS, VP, VS, XI, Model, has_directions, is_tilted, model_of, table_of
+
+
+def vertical_speeds(
+    vp: np.ndarray, vs: np.ndarray, xi: np.ndarray, phi: np.ndarray, eta: np.ndarray, plunge: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of any layers. Isotropic ones keep theirs exactly."""
+    A, L, steep = vp**2, vs**2, np.sin(np.radians(plunge)) ** 2
+    departure = 2 * (np.sqrt(np.maximum((A - L) * (phi * A - L), 0)) - L - eta * (A - 2 * L))
+    bulge, is_isotropic = departure * steep * (1 - steep), (xi == 1) & (phi == 1) & (eta == 1)
+    squares = A + (phi - 1) * A * steep - bulge, L + ((xi - 1) * L * (1 - steep) + bulge) / 2
+    return np.where(is_isotropic, vp, np.sqrt(squares[0])), np.where(is_isotropic, vs, np.sqrt(squares[1]))
+
+
+def averaged(model: Model) -> Model:
+    """Flat layers that look alike from all sides. Where any axis is tilted, all become isotropic."""
+    if not has_directions(model):
+        return model
+    table = table_of(model)[: ETA + 1].copy()
+    if not is_tilted(model).any():
+        return model_of(table)
+    table[VP], table[VS] = vertical_speeds(model.vp, model.vs, model.xi, model.phi, model.eta, model.plunge)
+    return model_of(table[: QS + 1])
+
+
+@inlined
+def give_fabric(column: np.ndarray, of_s: float, of_p: float, bulge: float, plunge: float) -> None:
+    """Give a layer of a table a fast axis, and keep its vertical speeds.
+
+    `of_s` and `of_p` are the differences between the fastest and slowest speed over their mean. `bulge` is by
+    how much the S wave that moves in the plane of the axis is faster at 45 degrees, as a fraction.
+    """
+    xi, phi, steep = ((2 - of_s) / (2 + of_s)) ** 2, ((2 + of_p) / (2 - of_p)) ** 2, sin(radians(plunge)) ** 2
+    L = column[VS] ** 2 / (1 + (xi - 1) * (1 - steep) / 2 + 4 * bulge * steep * (1 - steep))
+    departure = 8 * bulge * L
+    A = (column[VP] ** 2 + departure * steep * (1 - steep)) / (1 + (phi - 1) * steep)
+    F = sqrt(max((A - L) * (phi * A - L), 0.0)) - L - departure / 2
+    column[VP], column[VS], column[XI], column[PHI], column[ETA] = sqrt(A), sqrt(L), xi, phi, F / (A - 2 * L)
+
+
+def strength_of(xi: np.ndarray) -> np.ndarray:
+    """The difference between the two S speeds across the axis, over their mean."""
+    return 2 * abs(1 - np.sqrt(xi)) / (1 + np.sqrt(xi))

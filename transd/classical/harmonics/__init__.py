@@ -1,0 +1,1 @@
+"""How do receiver functions vary with back azimuth, and what does that say about dip and anisotropy?"""

@@ -1,0 +1,87 @@
+"""Ps receiver functions against back azimuth, made alike in slowness."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from forward import Model
+from transd.classical.delays import TYPICAL_SLOWNESS
+from transd.classical.rf.gather import Gather
+from transd.classical.rf.migration import correct_moveout
+from transd.records import ReceiverFunction
+
+FEWEST_TRACES = 10
+USUAL_GROUND = Model([35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
+_WINDOW, _STEP = (-3.0, 25.0), 0.1
+_SECTOR = 30
+
+
+class Section(NamedTuple):
+    times: np.ndarray
+    data: np.ndarray
+    """By trace, component and time. The components are R and, where the traces have it, T."""
+    back_azimuth: np.ndarray
+    slowness: np.ndarray
+    weight: np.ndarray
+    """Lower for a noisy trace, but never above twice that of a typical one."""
+
+
+def with_directions(traces: Sequence[ReceiverFunction]) -> list[ReceiverFunction]:
+    """Those of the commonest rotation that have a back azimuth; and T too, if most have."""
+    known = [trace for trace in traces if np.isfinite(trace.back_azimuth) and trace.slowness > 0]
+    rotations = Counter(trace.rotation for trace in known)
+    known = [trace for trace in known if trace.rotation == rotations.most_common(1)[0][0]]
+    whole = [trace for trace in known if trace.transverse is not None and trace.transverse.any()]
+    return whole if 2 * len(whole) >= len(known) else [replace(trace, transverse=None) for trace in known]
+
+
+def section_of(
+    traces: Sequence[ReceiverFunction], model: Model = USUAL_GROUND, reference: float = TYPICAL_SLOWNESS
+) -> Section:
+    """Of traces `with_directions`. R grows in proportion to slowness, which is undone with the moveout."""
+    components = [traces]
+    if traces[0].transverse is not None:
+        components.append([replace(t, data=t.transverse) for t in traces if t.transverse is not None])
+    gathers = [Gather(own, (_WINDOW[0], 1.2 * _WINDOW[1])) for own in components]
+    times, slowness = gathers[0].times, gathers[0].slowness
+    kept = np.flatnonzero(times <= _WINDOW[1])[:: max(1, round(_STEP / gathers[0].delta))]
+    data = np.nan_to_num([correct_moveout(gather, model, reference)[:, kept] for gather in gathers])
+    data[0] *= ((reference or TYPICAL_SLOWNESS) / slowness)[:, None]
+    scatter = np.mean((data - np.median(data, axis=1, keepdims=True)) ** 2, axis=(0, 2)) + 1e-30
+    back_azimuth = np.array([trace.back_azimuth for trace in traces]) % 360
+    weight = 2 / (1 + scatter / np.median(scatter))
+    return Section(times[kept], data.swapaxes(0, 1), back_azimuth, slowness, weight)
+
+
+def directionality(section: Section, data: np.ndarray) -> float:
+    """The variance of `data` between sectors of back azimuth, over that between the traces of one.
+
+    It is read from the products of different traces, which their noise does not bias. The first second is
+    left out, as a turned sensor or an uneven gain puts the direct wave there.
+    """
+    rows, weight = data[..., section.times >= 1].reshape(len(data), -1), section.weight
+    rows = (rows - np.average(rows, axis=0, weights=weight)) * weight[:, None]
+    members = (section.back_azimuth // _SECTOR == np.arange(360 // _SECTOR)[:, None]).astype(float)
+    # Sums of products, and of their weights: over each trace with itself, within sectors, and over all pairs.
+    own = np.array([np.sum(rows**2), np.sum(weight**2)])
+    within = np.array([np.sum((members @ rows) ** 2), np.sum((members @ weight) ** 2)])
+    every = np.array([np.sum(rows.sum(axis=0) ** 2), weight.sum() ** 2])
+    pairs = np.array([own, within - own, every - within])
+    if pairs[:, 1].min() < 2:
+        return 0.0
+    total, near, far = pairs[:, 0] / pairs[:, 1]
+    return max(near - far, 0) / max(total - near, 1e-3 * total + 1e-30)
+
+
+def even_weights(back_azimuth: np.ndarray, ratio: float) -> np.ndarray:
+    """Factors with which the events of one direction together count as their shared error allows.
+
+    `ratio` is a `directionality`. At 0 every event counts alike, and where it is large every direction does.
+    """
+    degree = np.nan_to_num(back_azimuth).astype(int) % 360
+    apart = abs((np.arange(360)[:, None] - np.arange(360) + 180) % 360 - 180)
+    nearby = np.maximum(1 - apart / (1.5 * _SECTOR), 0) @ np.bincount(degree, np.isfinite(back_azimuth), 360)
+    return np.where(np.isfinite(back_azimuth), 1 / (1 + ratio * np.maximum(nearby[degree] - 1, 0)), 1)

@@ -1,0 +1,18 @@
+"""Data that vary with back azimuth in a way that the model cannot."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+
+def about_directions(result: xr.DataTree) -> Iterator[str]:
+    found = result["harmonics"].attrs if "harmonics" in result.children else {"kind": "none"}
+    if found["kind"] in ("none", "unknown"):
+        return
+    if "anisotropy" not in result["posterior"]:
+        meaning = "Flat isotropic layers can give only an average over directions"
+    elif found["kind"] != "horizontal axis":
+        meaning = "The model has only level layers, so that may pass for anisotropy"
+    else:
+        return
+    yield f"Harmonics of back azimuth: {found['verdict']} {meaning}; see the report, or `transd harmonics`."
