@@ -96,23 +96,25 @@ def one_sided(more: str, case: tuple[str, int]) -> Row:
         run.write_text(
             RUN.replace('.sac"', '.sac"\n' + more.partition("[")[0]) + "".join(more.partition("[")[1:])
         )
-        row = inverted(run)[1]
+        result, row = inverted(run)
     return row | {
+        "redundancy": result["observed_data/waveforms_P"].attrs["redundancy"],
         "moho": [
             ground.levels[-1],
             *(row["estimates"]["moho_depth"][k] for k in ("median", "lower", "upper")),
-        ]
+        ],
     }
 
 
 def print_one_sided(rows: list[Row]) -> None:
     print_table(
-        ("Ground", "Moho, km", "Harmonics", "R-hat", "CPU s"),
+        ("Ground", "Moho, km", "Harmonics", "Redundancy", "R-hat", "CPU s"),
         (
             (
                 r["name"],
                 in_words(r["moho"], 1),
                 r["harmonics"],
+                f"{r['redundancy']:.1f}",
                 f"{r['largest_rhat']:.2f}",
                 f"{r['cpu_seconds']:.0f}",
             )

@@ -24,7 +24,7 @@ from forward.compiled.jit import kernel
 from forward.compiled.lanes import Record, record_type
 from forward.model import Layers
 from transd import inputs
-from transd.classical.harmonics.section import even_weights
+from transd.datatypes.directions import Directions
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
 from transd.likelihood import scattering
@@ -89,7 +89,7 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
     """Sample the gain of the horizontals over the vertical, where the traces' amplitude is known. Otherwise
     it is 1."""
     even_directions: Annotated[bool, Formerly(False)] = True
-    """As far as Ps differs with back azimuth, weigh directions alike, and not events."""
+    """As far as Ps differs with back azimuth, weigh directions alike, and count their scatter as error."""
 
     def read(self, context: Context) -> Selection[ReceiverFunction]:
         return context.unclaimed(inputs.read_receiver_functions(self))
@@ -110,8 +110,10 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
             for trace in records.used
         ]
         used = context.account(name, records, reasons)
-        directionality = context.directions(used).of_radials * self.even_directions
-        dataset = prepare_receiver_functions(name, used, self, context.reach, directionality)
+        directions = context.directions(used)
+        dataset = prepare_receiver_functions(
+            name, used, self, context.reach, directions if self.even_directions else Directions()
+        )
         if self.sample_gain and not dataset.terms[0]["free_amplitude"]:
             dataset.gain = Gain(f"{name}_gain", (1,), self.phase == "S")
         yield dataset
@@ -234,7 +236,7 @@ def prepare_receiver_functions(
     traces: Sequence[ReceiverFunction],
     section: ReceiverFunctions,
     reach: Reach,
-    directionality: float = 0.0,
+    directions: Directions = Directions(),  # noqa: B008 (it cannot change)
 ) -> ReceiverFunctionStacks:
     """`traces` share their filter and rotation."""
     first = traces[0]
@@ -258,10 +260,10 @@ def prepare_receiver_functions(
 
     width = section.bin_width or default_bin_width(reach, first.phase, passband.highest)
     bins = slowness_bins(traces, width)
-    even = even_weights(np.array([trace.back_azimuth for trace in traces]), directionality)
-    weights = dict(zip(map(id, traces), even, strict=True))
+    weights = dict(zip(map(id, traces), directions.weights(traces), strict=True))
     stacks = [_stack(members, [weights[id(t)] for t in members], times, passband) for members in bins]
-    concentration, redundancy = scattering.concentration(times, np.sum(samples**2, axis=0)), 1.0
+    concentration = scattering.concentration(times, np.sum(samples**2, axis=0))
+    redundancy = directions.least_redundancy(len(bins))
     if section.scattering:
         concentration = concentration if samples.any() else scattering.typical_concentration(times)
         for errors in _coherent_errors(bins, times, passband, colouring @ basis):

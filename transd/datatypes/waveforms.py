@@ -19,6 +19,7 @@ from forward.compiled.lanes import Record
 from forward.model import Layers
 from transd.classical.harmonics.section import even_weights
 from transd.datatypes import three_component
+from transd.datatypes.directions import Directions
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
 from transd.likelihood.balance import Balance, balance_of
@@ -85,7 +86,7 @@ class Waveforms(WaveformSource, DataSection):
     sample_gain: Annotated[bool, Formerly(False)] = True
     """Sample the gain of the horizontals over the vertical. Otherwise it is 1."""
     even_directions: Annotated[bool, Formerly(False)] = True
-    """As far as P waves differ with back azimuth, weigh directions alike, and not events."""
+    """As far as P differs with back azimuth, weigh directions alike, and count their scatter as error."""
     balance: bool | None = None
     """Allow for horizontals that are noisier than the vertical. By default this is done under water only."""
 
@@ -116,13 +117,10 @@ class Waveforms(WaveformSource, DataSection):
             groups = sectors_of(used, window, self.band, self.bin_width or _WIDER_WITH_SECTORS * width)
             dataset = self._in_sectors(name, groups, used, window, reach.seen_depth, directions.unexplained)
         else:
-            even = even_weights(
-                np.array([e.back_azimuth for e in used]), directions.of_radials * self.even_directions
-            )
-            used = [replace(e, weight=e.weight * factor) for e, factor in zip(used, even, strict=True)]
+            directions = directions if self.even_directions else Directions()
             balanced = bool(context.settings.site.water_depth) if self.balance is None else self.balance
             dataset = prepare_waveforms(
-                name, used, window, self.band, width, reach.seen_depth, self.scattering, balanced
+                name, used, window, self.band, width, reach.seen_depth, self.scattering, balanced, directions
             )
         if self.sample_gain and self.likelihood == "marginal":
             dataset.gain = Gain(f"{name}_gain", records.sensor.gains, self.phase == "S")
@@ -311,7 +309,11 @@ def prepare_waveforms(
     seen_depth: float = inf,
     scattering: bool = True,
     balanced: bool = False,
+    directions: Directions = Directions(),  # noqa: B008 (it cannot change)
 ) -> WaveformBins:
+    events = [
+        replace(e, weight=e.weight * w) for e, w in zip(events, directions.weights(events), strict=True)
+    ]
     balance = balance_of(events, window, band) if balanced else Balance()
     events = list(map(balance.applied, events)) if balanced else events
     reduced = (reduce_bin(members, window, band) for members in slowness_bins(events, bin_width))
@@ -319,6 +321,7 @@ def prepare_waveforms(
     _require_signal(name, bins, band)
     phase = events[0].phase
     concentration, redundancy = coda_weight(bins, window, phase, scattering)
+    redundancy = max(redundancy, directions.least_redundancy(len(bins)))
     independence = min(taper_independence(events, window), 1 / concentration) / redundancy
     terms = [term for bin_ in bins for term in terms_of(bin_, phase, window, seen_depth)]
     return WaveformBins(

@@ -67,7 +67,7 @@ def unexplained(section: Section, terms: np.ndarray) -> np.ndarray:
 
 
 def lobes_of(section: Section, samples: int, rng: np.random.Generator) -> list[Lobe]:
-    section = _matched(section)
+    section = matched(section, CONVERSIONS)
     terms, drawn = terms_of(section), resampled_terms(section, samples, rng)
     lobes = []
     for (k, pair), p_value in zip(LOBES.items(), _p_values(section, rng), strict=True):
@@ -92,8 +92,8 @@ def lobes_of(section: Section, samples: int, rng: np.random.Generator) -> list[L
     return lobes
 
 
-def _matched(section: Section) -> Section:
-    """At the tested times, after the filter that best shows a pulse like the constant's in the noise."""
+def matched(section: Section, window: tuple[float, float]) -> Section:
+    """Within a window of time, after the filter that best shows a pulse like the constant's in the noise."""
     times, terms = section.times, terms_of(section)
     taper = np.minimum(1, np.minimum(times - times[0], times[-1] - times) / 1.5)
     size = round(100 / (times[1] - times[0]))
@@ -102,9 +102,9 @@ def _matched(section: Section) -> Section:
     )
     noise = gaussian_filter1d(section.weight @ np.mean(abs(rest) ** 2, axis=1), 3)
     gain = gaussian_filter1d(abs(pulse), 8) / (noise + 0.01 * noise.max() + 1e-30)
-    (tested,) = np.nonzero((CONVERSIONS[0] <= times) & (times <= CONVERSIONS[1]))
+    (inside,) = np.nonzero((window[0] <= times) & (times <= window[1]))
     return section._replace(
-        times=times[tested], data=np.fft.irfft(data * gain / gain.max(), size)[..., tested]
+        times=times[inside], data=np.fft.irfft(data * gain / gain.max(), size)[..., inside]
     )
 
 

@@ -23,7 +23,7 @@ _SIGNIFICANT = 0.01
 _OVER_CONTROL = 1.2
 _BOOTSTRAP = 200
 _BIN = 10.0
-_KINDS = {1: "dip or plunging axis", 2: "horizontal axis"}
+KINDS = {1: "dip or plunging axis", 2: "horizontal axis"}
 _UNITS = {"direction": "degree", "direction_error": "degree", "pulse_time": "s"}
 
 
@@ -117,4 +117,4 @@ def _meaning(section: Section, lobes: dict[int, Lobe]) -> dict[str, object]:
         )
     verdict += f" So is the weaker {('one', 'two')[significant[-1] - 1]}-lobed term." * (len(significant) > 1)
     verdict += " Without T there is no control for scattering." * bool(np.isnan(main.control))
-    return found | {"kind": _KINDS[significant[0]], "verdict": verdict}
+    return found | {"kind": KINDS[significant[0]], "verdict": verdict}

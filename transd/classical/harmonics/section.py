@@ -59,10 +59,9 @@ def section_of(
 def directionality(section: Section, data: np.ndarray) -> float:
     """The variance of `data` between sectors of back azimuth, over that between the traces of one.
 
-    It is read from the products of different traces, which their noise does not bias. The first second is
-    left out, as a turned sensor or an uneven gain puts the direct wave there.
+    It is read from the products of different traces, which their noise does not bias.
     """
-    rows, weight = data[..., section.times >= 1].reshape(len(data), -1), section.weight
+    rows, weight = data.reshape(len(data), -1), section.weight
     rows = (rows - np.average(rows, axis=0, weights=weight)) * weight[:, None]
     members = (section.back_azimuth // _SECTOR == np.arange(360 // _SECTOR)[:, None]).astype(float)
     # Sums of products, and of their weights: over each trace with itself, within sectors, and over all pairs.
