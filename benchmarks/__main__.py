@@ -1,9 +1,10 @@
 """`make bench`: transd beside its peers, in one run. It wants an idle machine for over an hour."""
 
-from benchmarks import cluster, iterations, kernels, peer, release, solvers, stations
+from benchmarks import cluster, directions, iterations, kernels, peer, release, solvers, stations
 
 if __name__ == "__main__":
     solvers.main()
+    directions.speed()
     kernels.main()
     iterations.main()
     stations.main([])

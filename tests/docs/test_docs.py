@@ -48,7 +48,7 @@ def test_the_examples_run_and_write_what_the_pages_say(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     names = {}
-    for page in ("tutorial.md", "arviz.md", "python.md"):
+    for page in ("tutorial.md", "arviz.md", "python.md", "directions.md"):
         for language, code in blocks(page):
             run_shell(code) if language == "sh" else exec(compile(code, page, "exec"), names)
     for name in ("station-check.png", "profile.pdf", "mine.png", "result/export/draw-0005.mod"):

@@ -7,6 +7,7 @@ import xarray as xr
 
 from transd.datatypes.section import Context
 from transd.datatypes.user import OwnData
+from transd.execution.course import Course
 from transd.inputs.waveforms.quality import band_passed
 from transd.likelihood.dataset import Dataset
 from transd.likelihood.windows import Window, spectra_of, taper
@@ -27,12 +28,16 @@ def check(run: RunSource, *, data: OwnData = ()) -> xr.DataTree:
     empty where it is used. Each data set is a group that holds what is `observed`. For seismograms that
     group also has the `records` and the `signal_to_noise` spectra of up to 30 events, evenly picked.
     """
-    builder = Builder(load_settings(run))
+    builder = Builder(settings := load_settings(run))
     problem = builder.prepared(data)
     groups = {dataset.name: _reduced(dataset) for dataset in problem.datasets}
     for name, events, band in _seismograms(builder.context):
         groups[name] = groups[name].merge(_windows(events, groups[name].attrs, band))
-    attributes = {"station": problem.station.name, "settings": problem.settings.model_dump_json()}
+    attributes: dict[str, object] = {
+        "station": problem.station.name,
+        "settings": problem.settings.model_dump_json(),
+    }
+    attributes["max_iterations"] = Course.of(settings).most
     return xr.DataTree.from_dict({"/": events_of(problem.usage).assign_attrs(attributes), **groups})
 
 

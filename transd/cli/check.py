@@ -55,7 +55,9 @@ def _lines(checked: "xr.DataTree") -> Iterator[str]:
         f"Vs {'as in the Earth' if prior.is_earth_like else vs}, "
         f"Vp/Vs {'as in rocks' if prior.is_rock_like else _span(prior.vpvs_range)}"
     )
-    yield f"Sampler: {sampler['chains']} × {sampler['iterations']:,} iterations"
+    most = checked.attrs["max_iterations"]
+    length = f"{most or sampler['iterations']:,} iterations" + " at most, until converged" * bool(most)
+    yield f"Sampler: {sampler['chains']} × {length}"
 
 
 def _span(bounds: float | tuple[float, float]) -> str:

@@ -103,7 +103,7 @@ class FitPanel(NamedTuple):
         for index in 2 * np.argsort(-events[::2], kind="stable"):
             taken += [index] * all(abs(direction[index] - direction[other]) > 20 for other in taken)
         for index in (first + component for first in taken for component in (0, 1)):
-            x, first = time + index % 2 * _BESIDE, index == taken[0]
+            x, first = time + index % 2 * _BESIDE, bool(index == taken[0])
             if predicted is not None:
                 lower, median, upper = direction[index] + gain * predicted[:, index, shown]
                 ax.fill_between(x, lower, upper, label=_BAND_LABEL * first, **_BAND)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from transd.runfile import Settings
 
 LEAST_COVER = 0.02
-"""An even spread over 230 degrees has that."""
+"""An even spread over 215 degrees has that."""
 _SIGNIFICANT = 0.01
 _OVER_CONTROL = 1.2
 _BOOTSTRAP = 200
