@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from transd.classical.delays import ARRIVALS, delays
+from transd.classical.delays import ARRIVALS, crust_with_delays, delays
 from transd.classical.harmonics.decomposition import basis
 from transd.classical.harmonics.result import can_tell
 from transd.classical.harmonics.section import FEWEST_TRACES, even_weights
-from transd.classical.rf.gather import Gather
+from transd.classical.results import with_ratio
+from transd.classical.rf.gather import Gather, bins
 from transd.errors import InputError
 from transd.records import ReceiverFunction
 
@@ -22,15 +23,15 @@ _REACH = np.array([[0.02, 0.02, 0.012], [0.04, 0.06, 0.015], [0.04, 0.06, 0.025]
 """For each arrival, the greatest constant, one-lobed and two-lobed term, in s per km of crust. That allows a
 dip of about 20 degrees, or 10 % of anisotropy."""
 _EVENNESS = 0.2
-_STEP = 0.02
+_STEP, _SECTOR = 0.02, 20.0
 
 
 def corrected(
     traces: Sequence[ReceiverFunction], crust: np.ndarray
-) -> tuple[list[ReceiverFunction], np.ndarray, float]:
+) -> tuple[list[ReceiverFunction], np.ndarray, np.ndarray]:
     """About the times of `crust`, (H, Vp, Vs).
 
-    Also returns the terms in s, by arrival, and the factor by which fitting them widens the error of a time.
+    Also returns the terms in s, by arrival, and the errors of the four parameters that the constants leave.
     """
     back_azimuth = np.array([trace.back_azimuth for trace in traces])
     if not (np.isfinite(back_azimuth).all() and can_tell(back_azimuth)):
@@ -48,8 +49,23 @@ def corrected(
         ]
     )
     means, shifts = times + terms[:, :1], terms[:, 1:] @ columns[:, 1:].T
-    widening = np.sqrt(len(traces) * np.linalg.inv(columns.T @ columns)[0, 0])
-    return [*map(_shifted, traces, means.T, shifts.T)], terms, float(widening)
+    ps, ppps = means[:2].mean(axis=1)
+    ps_error, ppps_error = (_constant_error(gather, own, back_azimuth) for own in (means + shifts)[:2])
+    crusts = [
+        with_ratio(crust_with_delays(*pair, crust[1], slowness.mean()))
+        for pair in ((ps, ppps), (ps + ps_error, ppps), (ps, ppps + ppps_error))
+    ]
+    return [*map(_shifted, traces, means.T, shifts.T)], terms, np.hypot(*(crusts[1:] - crusts[0]))
+
+
+def _constant_error(gather: Gather, fitted: np.ndarray, back_azimuth: np.ndarray) -> float:
+    """From how far each sector's peak lies off the fitted times. Its events share their scattered waves."""
+    sectors, lags = bins(back_azimuth % 360, _SECTOR), np.arange(-1, 1, _STEP)
+    aligned = np.nan_to_num(gather.at(fitted[:, None] + lags))
+    offsets = np.array([lags[aligned[own].sum(axis=0).argmax()] for own in sectors])
+    columns = basis(np.array([np.mean(back_azimuth[own] % 360) for own in sectors]))
+    variance = offsets @ offsets / max(len(sectors) - columns.shape[1], 1)
+    return float(np.sqrt(variance * np.linalg.pinv(columns.T @ columns)[0, 0]))
 
 
 def _best_terms(

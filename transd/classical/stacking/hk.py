@@ -39,16 +39,17 @@ def hk(settings: "Settings") -> xr.DataTree:
     require(selection)
     found, groups = hk_stack(selection.used, settings.hk), {}
     if settings.hk.harmonic_correction:
-        traces, terms, widening = corrected(selection.used, found.best)
-        found = hk_stack(traces, settings.hk, widening)
+        traces, terms, error = corrected(selection.used, found.best)
+        found = hk_stack(traces, settings.hk, error)
         coords = {"arrival": [arrival.name for arrival in ARRIVALS["P"]], "term": list(TERMS)}
         groups["correction"] = xr.Dataset({"time": (list(coords), terms, {"units": "s"})}, coords)
     groups["bootstrap"] = results.parameters(results.with_ratio(found.samples), ["sample"])
     return results.assemble("hk", settings, selection.station.name, found.estimate, grid=found.grid, **groups)
 
 
-def hk_stack(traces: Sequence[ReceiverFunction], options: HK, widening: float = 1.0) -> HKStack:
-    """The spread of the bootstrap is multiplied by `widening`."""
+def hk_stack(
+    traces: Sequence[ReceiverFunction], options: HK, further_error: np.ndarray | float = 0.0
+) -> HKStack:
     if options.vp * max(trace.slowness for trace in traces) >= 1:
         raise InputError(f"hk.vp: P cannot travel at {options.vp:g} km/s with these slownesses; lower it")
     thickness = np.linspace(*options.thickness_range, NODES[0])
@@ -62,12 +63,12 @@ def hk_stack(traces: Sequence[ReceiverFunction], options: HK, widening: float = 
     best, samples = maxima[0], maxima[1:]
     width = stack.gather.pulse_width()
     main, warnings = reliability.on_main_peak(best, samples, width)
-    error, interval = results.spread(main + (widening - 1) * (main - best), stack.degrees_of_freedom)
+    error, interval = results.spread(main, stack.degrees_of_freedom)
     # Clean data put every sample on one node, which is not an error of zero.
     steps = np.array(
         [thickness[1] - thickness[0], 0, (vpvs[1] - vpvs[0]) * best[2] ** 2 / best[1], vpvs[1] - vpvs[0]]
     )
-    extra = np.hypot(results.timing_floor(best, width), steps / np.sqrt(12))
+    extra = np.sqrt(results.timing_floor(best, width) ** 2 + steps**2 / 12 + further_error**2)
     error, interval = results.widened(best, error * [1, 0, 1, 1], interval, extra)
 
     nodes = crusts.nodes(np.arange(surface.size).reshape(surface.shape))
