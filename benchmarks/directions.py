@@ -26,7 +26,8 @@ EVENTS, NOISE = 60, 0.1
 SAMPLED = {
     "isotropic": [],
     "one layer": [(18, 36, 0.06, 40)],
-    "two layers": [(5, 18, 0.06, 160), (36, 70, 0.05, 55)],
+    "two layers": [(5, 18, 0.06, 160), (18, 36, 0.06, 40)],
+    "crust and mantle": [(5, 18, 0.06, 160), (36, 70, 0.05, 55)],
 }
 """Top, bottom, strength and trend of each level axis."""
 

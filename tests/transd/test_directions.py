@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,12 +15,14 @@ from benchmarks.directions import ground_of, with_axes
 from forward.fabric import averaged
 from forward.model import columns_of, table_of
 from transd import InputError
+from transd.classical.delays import crust_with_delays
 from transd.classical.harmonics import decomposition
 from transd.classical.harmonics.result import described
 from transd.classical.harmonics.section import Section, directionality, even_weights
 from transd.cli import main
 from transd.datatypes.directions import directions_of
 from transd.datatypes.waveforms import Waveforms
+from transd.likelihood.crust import Crust, under_a_dip
 from transd.likelihood.joint import Likelihood
 from transd.posterior.diagnostics import convergence
 from transd.posterior.fabric import mean_trend, turn_between
@@ -140,6 +143,11 @@ def test_an_isotropic_run_allows_for_the_harmonics_and_says_so(dip):
     assert even.independence < 0.8 * plain.independence
     result = transd.run(dip[1] | {"sampler": {"chains": 1, "iterations": 100}}, processes=1)
     assert any("one-lobed term is significant" in warning for warning in transd.summary(result).warnings)
+    ratios = [
+        min(ratio for ratio in moho / model.interfaces if ratio > 1 - 1e-9)
+        for moho, model in zip(result["posterior/moho_depth"].values[0], transd.models(result), strict=True)
+    ]
+    assert 1 < np.median(ratios) < 1.03
 
 
 def test_flat_ground_is_weighed_as_it_was():
@@ -242,3 +250,17 @@ def test_what_cannot_be_sampled_or_predicted_is_refused(axis):
     for model, words in ((AXIS, "set prior.azimuthal_anisotropy"), (DIP, "leave out dip")):
         with pytest.raises(InputError, match=words):
             transd.predict(axis, model)
+
+
+def test_the_allowance_for_a_dip_undoes_what_the_rays_do_to_the_mean_times():
+    crust = forward.Model([36, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3], dip=[0, 15])
+    frequency, times = np.fft.rfftfreq(4096, 0.02), 0.02 * np.arange(4096)
+    radial = forward.three_component_response(crust, 0.06, np.arange(0, 360, 15), frequency)[1]
+    traces = np.array([np.roll(x, -x.argmax()) for x in np.fft.irfft(radial * np.exp(-(frequency**2)))])
+    ps, ppps = (
+        times[np.argmax(traces * (abs(times - near) < reach), axis=1)].mean()
+        for near, reach in ((4.5, 1.5), (14.2, 1.6))
+    )
+    found = under_a_dip(Crust(*crust_with_delays(ps, ppps, 6.3, 0.06)), SimpleNamespace(normal=lambda *_: 15))
+    assert found.thickness == pytest.approx(36, abs=0.5)
+    assert found.vp / found.vs == pytest.approx(1.75, abs=0.04)

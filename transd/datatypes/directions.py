@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from transd.classical.harmonics.decomposition import matched, terms_of, unexplained
-from transd.classical.harmonics.result import KINDS, can_tell, described
+from transd.classical.harmonics.result import KINDS, SIGNIFICANT, can_tell, described
 from transd.classical.harmonics.section import (
     FEWEST_TRACES,
     directionality,
@@ -38,6 +38,14 @@ class Directions(NamedTuple):
 
     def weights(self, recordings: Sequence[Recording]) -> np.ndarray:
         return even_weights(np.array([recording.back_azimuth for recording in recordings]), self.of_radials)
+
+    @property
+    def may_dip(self) -> bool:
+        """Whether the one-lobed term is significant, and the stronger of the two."""
+        if self.harmonics is None:
+            return False
+        one, two = self.harmonics["amplitude"].values * (self.harmonics["p_value"].values <= SIGNIFICANT)
+        return bool(one > two)
 
     def least_redundancy(self, bins: int) -> float:
         """Over a dip or an axis, the mean of all directions is itself no response of flat layers.

@@ -309,6 +309,7 @@ def prepare_receiver_functions(
             "bin_width": width,
             "concentration": concentration,
             "redundancy": redundancy,
+            "may_dip": directions.may_dip,
         },
         stacks=stacks,
         frequency=frequency,

@@ -30,6 +30,8 @@ _WIDER = 3.0
 _CRYSTALLINE_VS = 3.0
 _BASEMENT_VS = 2.8
 _SHALLOWEST_UNDER_WATER = 3
+_DIP_SPREAD = 9.0
+"""Degrees. A Moho that dips by more than 20 is rare."""
 
 
 class MohoRule(NamedTuple):
@@ -168,3 +170,12 @@ def basement_depths(thickness: np.ndarray, vs: np.ndarray, moho: np.ndarray) -> 
     )
     best = np.argmax(np.where(tops <= moho[:, None] * (1 + 1e-9), excess, -np.inf), axis=-1)
     return tops[np.arange(len(tops)), best]
+
+
+def under_a_dip(flat: Crust, rng: np.random.Generator) -> Crust:
+    """The crust beneath the station, if the Moho dips by a random angle δ and passes for this flat one.
+
+    On average over back azimuth, Ps then comes cos δ times as late, and the multiples cos² δ times.
+    """
+    cosine = np.cos(np.radians(rng.normal(0, _DIP_SPREAD)))
+    return Crust(flat.thickness / cosine**2, flat.vs + (flat.vp - flat.vs) * cosine, flat.vs)

@@ -6,7 +6,7 @@ import forward
 from forward.compiled.lanes import Record
 from forward.fabric import averaged
 from forward.model import PROPERTIES, empty_table, model_of
-from transd.likelihood.crust import MohoRule, crust_of
+from transd.likelihood.crust import MohoRule, crust_of, under_a_dip
 from transd.sampler.earth import COVER, LOG_SEDIMENT_Q
 from transd.sampler.prior import HIGH, LOW, draw_from_prior, model_of_earth
 from transd.sampler.prior.record import optional_properties
@@ -50,9 +50,9 @@ def fill_draw(
     earth, model = earths[index], model_of_earth(earths, index, prior)
     draw["n_interfaces"], draw["noise"] = earth.n, earth.noise[: draw["noise"].size]
     draw["log_prior"], draw["log_likelihood"] = earth.log_prior, earth.log_likelihood
-    draw["moho_depth"], draw["crust_vp"], draw["crust_vs"] = crust_of(
-        averaged(model), MohoRule(*prior[0].moho_rule).varied(rng)
-    )
+    crust = crust_of(averaged(model), MohoRule(*prior[0].moho_rule).varied(rng))
+    crust = under_a_dip(crust, rng) if prior[0].moho_may_dip else crust
+    draw["moho_depth"], draw["crust_vp"], draw["crust_vs"] = crust
     for name, value in site_of(earth.site, prior[0]).items():
         draw[name] = value
     for name in properties_in(draw):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 LEAST_COVER = 0.02
 """An even spread over 215 degrees has that."""
-_SIGNIFICANT = 0.01
+SIGNIFICANT = 0.01
 _OVER_CONTROL = 1.2
 _BOOTSTRAP = 200
 _BIN = 10.0
@@ -90,7 +90,7 @@ def _meaning(section: Section, lobes: dict[int, Lobe]) -> dict[str, object]:
         )
         return found | {"kind": "unknown", "reliable": 0, "verdict": verdict}
     significant = sorted(
-        (k for k in lobes if lobes[k].p_value <= _SIGNIFICANT), key=lambda k: -lobes[k].amplitude
+        (k for k in lobes if lobes[k].p_value <= SIGNIFICANT), key=lambda k: -lobes[k].amplitude
     )
     if not significant:
         return found | {"kind": "none", "verdict": "No variation with back azimuth is significant."}

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from transd.posterior.quantities import datasets_of
+
 
 def about_directions(result: xr.DataTree) -> Iterator[str]:
     found = result["harmonics"].attrs if "harmonics" in result.children else {"kind": "none"}
@@ -11,6 +13,8 @@ def about_directions(result: xr.DataTree) -> Iterator[str]:
         return
     if "anisotropy" not in result["posterior"]:
         meaning = "Flat isotropic layers can give only an average over directions"
+        if any(data.attrs.get("may_dip") for data in datasets_of(result).values()):
+            meaning += ", and the Moho's interval reaches deeper than the profile's step to allow for a dip"
     elif found["kind"] != "horizontal axis":
         meaning = "The model has only level layers, so that may pass for anisotropy"
     else:

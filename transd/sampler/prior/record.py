@@ -60,6 +60,7 @@ PRIOR = record_type(
     vpvs_per_layer=np.bool_,
     separate_mantle=np.bool_,
     moho_rule=(np.float64, len(MohoRule._fields)),
+    moho_may_dip=np.bool_,
     half_space_vs=np.float64,  # 0 where the deepest layer goes on
     half_space_vp=np.float64,
     trend_zone=np.float64,  # the thickness of each; 0 for no trend
