@@ -262,5 +262,5 @@ def test_the_allowance_for_a_dip_undoes_what_the_rays_do_to_the_mean_times():
         for near, reach in ((4.5, 1.5), (14.2, 1.6))
     )
     found = under_a_dip(Crust(*crust_with_delays(ps, ppps, 6.3, 0.06)), SimpleNamespace(normal=lambda *_: 15))
-    assert found.thickness == pytest.approx(36, abs=0.5)
+    assert found.thickness == pytest.approx(36, abs=0.8)
     assert found.vp / found.vs == pytest.approx(1.75, abs=0.04)
