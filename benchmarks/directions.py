@@ -20,7 +20,7 @@ from benchmarks.grounds import Ground
 from benchmarks.real_ground import RUN, Row, each, holds, in_words, inverted, written
 from benchmarks.timing import lithosphere, print_table, seconds_per_call
 from forward.model import columns_of
-from transd.posterior.fabric import Band, turn_between
+from transd.posterior.profile import Band, turn_between
 
 EVENTS, NOISE = 60, 0.1
 SAMPLED = {

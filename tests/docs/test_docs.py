@@ -76,7 +76,8 @@ def test_the_references_example_is_a_valid_run_file(tmp_path):
 
 def test_the_table_of_limits_is_that_of_the_code():
     def most(section, key):
-        return section.model_json_schema()["properties"][key]["maximum"]
+        schema = section.model_json_schema()["properties"][key]
+        return schema.get("anyOf", [schema])[0]["maximum"]
 
     stated = re.findall(r"(?m)\| ([\d,]+) \|$", (DOCS / "limits.md").read_text(encoding="utf-8"))
     assert [int(number.replace(",", "")) for number in stated] == [

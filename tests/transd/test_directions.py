@@ -25,7 +25,7 @@ from transd.datatypes.waveforms import Waveforms
 from transd.likelihood.crust import Crust, under_a_dip
 from transd.likelihood.joint import Likelihood
 from transd.posterior.diagnostics import convergence
-from transd.posterior.fabric import mean_trend, turn_between
+from transd.posterior.profile import mean_trend, turn_between
 from transd.problem import Builder, prepare
 from transd.records import Selection
 from transd.runfile import load_settings

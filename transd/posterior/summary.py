@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from transd.posterior.diagnostics import Convergence, convergence, verdict_on
-from transd.posterior.fabric import Band, bands_of
+from transd.posterior.profile import Band, bands_of
 from transd.posterior.quantities import CRUST, SITE, crust_in, is_fixed, label_of, noise_of, units_of
 from transd.posterior.warnings import warnings_about
 from transd.posterior.warnings.bounds import anisotropic_depths, in_words, unresolved_depths
