@@ -40,12 +40,12 @@ class Directions(NamedTuple):
         return even_weights(np.array([recording.back_azimuth for recording in recordings]), self.of_radials)
 
     @property
-    def may_dip(self) -> bool:
-        """Whether the one-lobed term is significant, and the stronger of the two."""
+    def leading_lobes(self) -> int:
+        """Of the stronger significant term, and 0 where there is none."""
         if self.harmonics is None:
-            return False
-        one, two = self.harmonics["amplitude"].values * (self.harmonics["p_value"].values <= SIGNIFICANT)
-        return bool(one > two)
+            return 0
+        significant = self.harmonics["amplitude"].values * (self.harmonics["p_value"].values <= SIGNIFICANT)
+        return int(np.nanargmax([0, *significant]))
 
     def least_redundancy(self, bins: int) -> float:
         """Over a dip or an axis, the mean of all directions is itself no response of flat layers.

@@ -309,7 +309,7 @@ def prepare_receiver_functions(
             "bin_width": width,
             "concentration": concentration,
             "redundancy": redundancy,
-            "may_dip": directions.may_dip,
+            "leading_lobes": directions.leading_lobes,
         },
         stacks=stacks,
         frequency=frequency,

@@ -337,7 +337,7 @@ def prepare_waveforms(
             "bin_width": bin_width,
             "concentration": concentration,
             "redundancy": redundancy,
-            "may_dip": directions.may_dip,
+            "leading_lobes": directions.leading_lobes,
         },
         phase=phase,
         window=window,

@@ -32,6 +32,8 @@ _BASEMENT_VS = 2.8
 _SHALLOWEST_UNDER_WATER = 3
 _DIP_SPREAD = 9.0
 """Degrees. A Moho that dips by more than 20 is rare."""
+_AXIS_SPREAD = 0.02
+"""A third of an ordinary strength of anisotropy."""
 
 
 class MohoRule(NamedTuple):
@@ -179,3 +181,9 @@ def under_a_dip(flat: Crust, rng: np.random.Generator) -> Crust:
     """
     cosine = np.cos(np.radians(rng.normal(0, _DIP_SPREAD)))
     return Crust(flat.thickness / cosine**2, flat.vs + (flat.vp - flat.vs) * cosine, flat.vs)
+
+
+def under_an_axis(flat: Crust, rng: np.random.Generator) -> Crust:
+    """Likewise for anisotropy: steep rays, oblique ones and surface waves then feel different speeds."""
+    scale = np.exp(rng.normal(0, _AXIS_SPREAD))
+    return Crust(scale * flat.thickness, scale * flat.vp, scale * flat.vs)

@@ -148,7 +148,8 @@ class Builder:
             )
         noise = noise_parameters(context.datasets)
         prior = make_prior(section, self._bounds, context.moho_rule, noise, settings.site)
-        prior[0].moho_may_dip = any(dataset.attributes.get("may_dip") for dataset in context.datasets)
+        lobes = (dataset.attributes.get("leading_lobes") for dataset in context.datasets)
+        prior[0].leading_lobes = next(filter(None, lobes), 0)
         check_physics(context.datasets, physics_under(prior[0]))
         return Problem(
             _without_arrays(settings),

@@ -6,7 +6,7 @@ import forward
 from forward.compiled.lanes import Record
 from forward.fabric import averaged
 from forward.model import PROPERTIES, empty_table, model_of
-from transd.likelihood.crust import MohoRule, crust_of, under_a_dip
+from transd.likelihood.crust import MohoRule, crust_of, under_a_dip, under_an_axis
 from transd.sampler.earth import COVER, LOG_SEDIMENT_Q
 from transd.sampler.prior import HIGH, LOW, draw_from_prior, model_of_earth
 from transd.sampler.prior.record import optional_properties
@@ -51,7 +51,8 @@ def fill_draw(
     draw["n_interfaces"], draw["noise"] = earth.n, earth.noise[: draw["noise"].size]
     draw["log_prior"], draw["log_likelihood"] = earth.log_prior, earth.log_likelihood
     crust = crust_of(averaged(model), MohoRule(*prior[0].moho_rule).varied(rng))
-    crust = under_a_dip(crust, rng) if prior[0].moho_may_dip else crust
+    if lobes := prior[0].leading_lobes:
+        crust = (under_a_dip if lobes == 1 else under_an_axis)(crust, rng)
     draw["moho_depth"], draw["crust_vp"], draw["crust_vs"] = crust
     for name, value in site_of(earth.site, prior[0]).items():
         draw[name] = value

@@ -13,8 +13,8 @@ def about_directions(result: xr.DataTree) -> Iterator[str]:
         return
     if "anisotropy" not in result["posterior"]:
         meaning = "Flat isotropic layers can give only an average over directions"
-        if any(data.attrs.get("may_dip") for data in datasets_of(result).values()):
-            meaning += ", and the Moho's interval reaches deeper than the profile's step to allow for a dip"
+        if any(data.attrs.get("leading_lobes") for data in datasets_of(result).values()):
+            meaning += ", so the intervals of the crust are wider than those of the profile"
     elif found["kind"] != "horizontal axis":
         meaning = "The model has only level layers, so that may pass for anisotropy"
     else:
