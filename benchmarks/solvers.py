@@ -20,7 +20,7 @@ from forward.compiled.lanes import aligned_zeros
 from forward.model import physics_of, table_of
 from forward.surface.roots import SEARCH
 from forward.surface.velocities import Branch
-from transd.datatypes.waveforms import prepare_waveforms
+from transd.datatypes.waveform_bins import prepare_waveforms
 from transd.likelihood.dataset import FIT
 from transd.likelihood.dispatch import fit_model
 from transd.likelihood.joint import Likelihood

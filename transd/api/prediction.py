@@ -10,7 +10,7 @@ import xarray as xr
 
 import forward
 from forward.fabric import averaged
-from forward.model import has_directions, physics_of
+from forward.model import has_dip, has_directions, physics_of
 from transd import inputs
 from transd.datatypes.user import OwnData, listed
 from transd.errors import InputError
@@ -64,7 +64,7 @@ def _check(model: forward.Model) -> None:
         raise InputError("`model` must be a forward.Model; `transd.read_model` reads one from a file")
     if model.vs.size > MAX_LAYERS:
         raise InputError(f"the model has {model.vs.size} layers, and {MAX_LAYERS} fit at most; merge some")
-    if model.dip.any():
+    if has_dip(model):
         raise InputError("`model`: no likelihood has dipping interfaces; leave out dip")
 
 

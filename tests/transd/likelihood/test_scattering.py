@@ -7,7 +7,7 @@ import pytest
 
 import forward
 from transd.datatypes.receiver_functions import ReceiverFunctions, prepare_receiver_functions
-from transd.datatypes.waveforms import prepare_waveforms
+from transd.datatypes.waveform_bins import prepare_waveforms
 from transd.likelihood.geometry import Reach
 from transd.likelihood.windows import Window
 from transd.records import ReceiverFunction

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import forward
-from transd.datatypes.waveforms import prepare_summed_waveforms, prepare_waveforms
+from transd.datatypes.waveform_bins import prepare_summed_waveforms, prepare_waveforms
 from transd.errors import InputError
 from transd.likelihood.geometry import Reach, slowness_bins
 from transd.likelihood.joint import Likelihood
