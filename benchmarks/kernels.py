@@ -19,7 +19,7 @@ from forward.surface.roots import SEARCH
 
 LAYERS, FREQUENCIES, PERIODS, REPEATS = 10, 128, 20, 200
 # Per layer and lane, counted in the source. A fused multiply-add is two; a division, rounding or sign is one.
-PROPAGATION_FLOPS = 2 * (2 * 8 + 8 + 12) + 24
+PROPAGATION_FLOPS = 2 * (12 + 6) + 24
 STIFFNESS_FLOPS = 2 * 31 + 42 + 38
 
 
@@ -57,6 +57,7 @@ def main() -> None:
     table = table_of(lithosphere(LAYERS))
     waves, search = aligned_zeros(1, polarisation.POLARISATION), aligned_zeros(1, SEARCH)
     waves[0].count, waves[0].frequency[:FREQUENCIES] = FREQUENCIES, np.linspace(0.01, 1, FREQUENCIES)
+    waves[0].spacing = 0.99 / (FREQUENCIES - 1)
     search[0].count, search[0].slowness[:] = PERIODS, 1 / 3.2
     search[0].omega[:PERIODS] = 2 * np.pi / np.geomspace(5, 100, PERIODS)
     rows = []

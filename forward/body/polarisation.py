@@ -14,6 +14,7 @@ import numpy as np
 from forward.body.absorption import ABSORPTION_FIELDS, ascend_layer, prepare_absorption
 from forward.body.plane_wave import check_incidence, plane_wave_response
 from forward.body.propagator import (
+    EVEN_FIELDS,
     FREQUENCY_LANES,
     Medium,
     combine_solutions,
@@ -26,7 +27,6 @@ from forward.body.propagator import (
     water_medium,
     waves_type,
 )
-from forward.compiled.elementary import SINGLE
 from forward.compiled.jit import entry, kernel
 from forward.compiled.lanes import Record
 from forward.model import Layers, Model, Water, physics_of, table_of, unpack, value_in
@@ -36,6 +36,7 @@ POLARISATION = waves_type(
     np.float32,
     vertical=(np.float32, (2, FREQUENCY_LANES)),
     radial=(np.float32, (2, FREQUENCY_LANES)),
+    **EVEN_FIELDS,
     **ABSORPTION_FIELDS,
 )
 _MOST_GROWTH = 5.0
@@ -60,8 +61,8 @@ def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping:
     for index in range(last - 1, -1, -1):
         above = medium_of(layers, index, p)
         qp, qs = value_in(layers.qp, index), value_in(layers.qs, index)
-        if qp is None and not above.p_evanescent:
-            cross_both(waves, medium, above, -layers.thickness[index], SINGLE)
+        if qp is None and waves.spacing > 0 and not above.p_evanescent:
+            cross_both(waves, medium, above, -layers.thickness[index])
         else:
             cross_interface(waves, medium, above)
             growth += ascend_layer(waves, above, layers.thickness[index], qp, qs)
@@ -122,6 +123,15 @@ def _normalise(waves: Record) -> None:
         combine_solutions(waves, k, 1, scale, real(0))
 
 
+@kernel
+def _spacing_of(frequency: np.ndarray) -> float:
+    spacing = frequency[1] - frequency[0] if frequency.size > 1 else 0.0
+    for k in range(frequency.size):
+        if abs(frequency[k] - frequency[0] - k * spacing) > 1e-7 * frequency[k]:
+            return 0.0
+    return spacing
+
+
 @entry
 def _fill_ratio(
     table: np.ndarray,
@@ -134,6 +144,7 @@ def _fill_ratio(
     ratio: np.ndarray,
 ) -> None:
     layers, waves = unpack(table, table.shape[1], physics), scratch[0]
+    waves.spacing = _spacing_of(frequency)
     for start in range(0, frequency.size, FREQUENCY_LANES):
         waves.count = min(FREQUENCY_LANES, frequency.size - start)
         for k in range(waves.count):

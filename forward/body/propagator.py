@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forward.compiled.elementary import Precision, cos_sin, cosh_sinh
+from forward.compiled.elementary import DOUBLE, SINGLE, Precision, cos_sin, cosh_sinh
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record, record_type
 from forward.model import Layers, Water
@@ -29,6 +29,10 @@ Matrix = tuple[float, float, float, float]
 FREQUENCY_LANES = 272
 _GRAZING = 1e-7
 """Least |q| times velocity. Exactly horizontal waves would make D and U the same wave."""
+_STRIDE = 16
+"""Frequencies that do not depend on each other in `cross_both`: the lanes of the widest vector."""
+EVEN_FIELDS = {"spacing": np.float64, "phases": (np.float32, (4, FREQUENCY_LANES + _STRIDE))}
+"""What `cross_both` needs. `spacing` is that of the frequencies, or 0 if they are uneven."""
 
 
 def waves_type(real: Any, **more: Any) -> np.dtype:
@@ -125,18 +129,39 @@ def cross_interface(waves: Record, old: Medium, new: Medium) -> None:
 
 
 @kernel
-def cross_both(waves: Record, old: Medium, new: Medium, distance: float, precision: Precision) -> None:
-    """`cross_interface` and `cross_layer` in one pass, for a layer in which no wave is evanescent."""
-    real = waves.p_sum.dtype.type
+def cross_both(waves: Record, old: Medium, new: Medium, distance: float) -> None:
+    """`cross_interface` and `cross_layer` in one pass, in single precision, where no wave is evanescent.
+
+    The frequencies must be evenly spaced. The phase of each is then that of an earlier one, turned further.
+    """
+    real, phases = np.float32, waves.phases
     sums, differences = _mixing(old, new, real)
-    p_delay, s_delay = real(new.q_p * distance), real(new.q_s * distance)
+    p_delay, s_delay = new.q_p * distance, new.q_s * distance
+    for k in range(min(waves.count, _STRIDE)):
+        phases[0, k], phases[1, k] = cos_sin(waves.frequency[k] * real(p_delay), SINGLE)
+        phases[2, k], phases[3, k] = cos_sin(waves.frequency[k] * real(s_delay), SINGLE)
+    p_stride, s_stride = _stride(waves.spacing * p_delay), _stride(waves.spacing * s_delay)
     for k in range(waves.count):
         _transform(sums, waves.p_sum, waves.s_sum, k)
         _transform(differences, waves.p_difference, waves.s_difference, k)
-        c, s = cos_sin(waves.frequency[k] * p_delay, precision)
-        _transform((c, s, -s, c), waves.p_sum, waves.p_difference, k)
-        c, s = cos_sin(waves.frequency[k] * s_delay, precision)
-        _transform((c, s, -s, c), waves.s_sum, waves.s_difference, k)
+        _transform(_next_turn(phases, 0, k, p_stride), waves.p_sum, waves.p_difference, k)
+        _transform(_next_turn(phases, 2, k, s_stride), waves.s_sum, waves.s_difference, k)
+
+
+@inlined
+def _stride(turns: float) -> tuple[float, float]:
+    """In double precision, since its error adds up."""
+    c, s = cos_sin(_STRIDE * turns, DOUBLE)
+    return np.float32(c), np.float32(s)
+
+
+@inlined
+def _next_turn(phases: np.ndarray, row: int, k: int, stride: tuple[float, float]) -> Matrix:
+    """The rotation at frequency k. It leaves the cosine and sine for a stride further on."""
+    c, s = phases[row, k], phases[row + 1, k]
+    phases[row, k + _STRIDE] = c * stride[0] - s * stride[1]
+    phases[row + 1, k + _STRIDE] = s * stride[0] + c * stride[1]
+    return c, s, -s, c
 
 
 @inlined

@@ -24,10 +24,13 @@ SEARCH = record_type(
     previous=_LANES,  # the last trial that lay next to the wanted root, and its secular function
     previous_secular=_LANES,
     previous_poles=_LANES,
+    least_secular=_LANES,  # in size, of that trial and the one before it; 0 unless they lay close together
     found=(np.uint8, PERIOD_LANES),
 )
 
 _PROBE = 2e-3
+_CONVERGING = 0.05
+"""A secant step that leaves this share of the secular function had the right slope, and so will the next."""
 _WATER_LOAD = 0.13
 """About the density of water over the stiffness of rock, in units of c²."""
 _SECANT_SWEEPS = 10
@@ -38,8 +41,8 @@ _MOST_SWEEPS = 150
 def find_roots(search: Record, layers: Layers, love: bool, mode: int, tolerance: float) -> None:
     """Turn the guesses in `search.velocity` (NaN for none) into phase velocities (NaN for no such mode).
 
-    The search ends when the bracket is narrower than `tolerance` times the velocity. The error is then less
-    than that, usually by far.
+    The search ends when the bracket, or a step that is seen to converge, is less than `tolerance` times the
+    velocity. The error is then less than that, usually by far.
     """
     _set_frequencies(search, layers.qs)
     last, floor, least_q = layers.vs.size - 1, np.inf, _least(layers.qs, layers.vs.size)
@@ -50,7 +53,7 @@ def find_roots(search: Record, layers: Layers, love: bool, mode: int, tolerance:
     for k in range(search.count):
         ceiling = search.ceiling[k] = dispersed(speed, value_in(layers.qs, last), search, k)
         search.lower[k], search.upper[k] = min(floor, dispersed(floor, least_q, search, k)), np.inf
-        search.previous[k], search.found[k] = np.nan, False
+        search.previous[k], search.least_secular[k], search.found[k] = np.nan, 0.0, False
         if not search.lower[k] < search.velocity[k] < ceiling:
             search.velocity[k] = min(_first_guess(layers, search.omega[k], love, mode), ceiling)
         search.slowness[k] = 1 / search.velocity[k]
@@ -131,7 +134,7 @@ def _step(search: Record, k: int, mode: int, ceiling: float, tolerance: float, s
         search.lower[k] = trial
     lower, upper = search.lower[k], min(search.upper[k], ceiling)
 
-    following = np.nan
+    following, converges = np.nan, False
     if 0 <= excess <= 1:
         previous, previous_value = search.previous[k], search.previous_secular[k]
         same_branch = search.previous_poles[k] == search.poles_below[k]
@@ -141,7 +144,12 @@ def _step(search: Record, k: int, mode: int, ceiling: float, tolerance: float, s
             following = trial * (1 - _PROBE if excess else 1 + _PROBE)
         elif same_branch:
             following = trial - value * (trial - previous) / (value - previous_value)
-    if search.upper[k] - lower < tolerance * trial:
+        is_near = same_branch and abs(trial - previous) < 3 * _PROBE * trial
+        converges = (
+            is_near and lower <= following <= upper and abs(value) < _CONVERGING * search.least_secular[k]
+        )
+        search.least_secular[k] = min(abs(value), abs(previous_value)) if is_near else 0.0
+    if (abs(following - trial) if converges else search.upper[k] - lower) < tolerance * trial:
         search.velocity[k] = following if lower <= following <= upper else (lower + upper) / 2
         return True
     if abs(following - trial) < 0.6 * tolerance * trial:

@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from forward.body.anelastic import LEAST_DISPERSED
 from forward.compiled.elementary import DOUBLE, TANH_LIMIT, cos_sin, tanh_over
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
@@ -62,12 +63,16 @@ def sweep_rayleigh(sweep: Record, layers: Layers) -> None:
         sweep.poles_below[k] = 0
     anisotropic_half_space(sweep, rock, rock.phi)
 
+    extremes = _extremes(sweep)
     for index in range(layers.thickness.size - 2, -1, -1):
         thickness, rock = layers.thickness[index], rock_of(layers, index)
-        slices = more_slices(_slices(sweep, thickness, rock, None), sweep, thickness, rock, rock.phi)
+        slices = 1 if _is_thin(thickness, rock, extremes) else _slices(sweep, thickness, rock, None)
+        slices = more_slices(slices, sweep, thickness, rock, rock.phi)
         if slices:
-            _fill_tanh(sweep, sweep.p_tanh, thickness / slices, rock.vp, rock.qp, None)
-            _fill_tanh(sweep, sweep.s_tanh, thickness / slices, rock.vs, rock.qs, None)
+            half = thickness / (2 * slices) if slices > 1 else thickness / 2
+            for k in range(sweep.count):
+                sweep.p_tanh[0, k], sweep.p_tanh[1, k] = _tanh(sweep, k, half, rock.vp, rock.qp, None)
+                sweep.s_tanh[0, k], sweep.s_tanh[1, k] = _tanh(sweep, k, half, rock.vs, rock.qs, None)
             _rayleigh_slice(sweep, rock)
             anisotropic_slice(sweep, thickness / slices, rock, rock.phi)
         for _ in range(slices):
@@ -117,12 +122,29 @@ def _slices(sweep: Record, thickness: float, rock: Rock, xi: float | None) -> in
 
 
 @inlined
-def _fill_tanh(
-    sweep: Record, tanh: np.ndarray, thickness: float, speed: float, quality: float | None, xi: float | None
-) -> None:
+def _extremes(sweep: Record) -> tuple[float, float]:
+    """The greatest angular frequency and wavenumber."""
+    omega = wavenumber = 0.0
     for k in range(sweep.count):
-        nu2 = times(sweep.slowness[k] ** 2, xi) - 1 / dispersed(speed, quality, sweep, k) ** 2
-        tanh[0, k], tanh[1, k] = tanh_over(nu2, sweep.omega[k] * (thickness / 2))
+        omega, wavenumber = max(omega, sweep.omega[k]), max(wavenumber, sweep.omega[k] * sweep.slowness[k])
+    return omega, wavenumber
+
+
+@inlined
+def _is_thin(thickness: float, rock: Rock, extremes: tuple[float, float]) -> bool:
+    """Most layers are plainly one slice. Counting would take as long as crossing them."""
+    omega, wavenumber = extremes
+    slowest = rock.vs if rock.qs is None else LEAST_DISPERSED * rock.vs
+    return 0 < thickness * omega < _PHASE_PER_SLICE * slowest and thickness * wavenumber < 2 * TANH_LIMIT
+
+
+@inlined
+def _tanh(
+    sweep: Record, k: int, half: float, speed: float, quality: float | None, xi: float | None
+) -> tuple[float, float]:
+    """T for a slice of twice this thickness."""
+    nu2 = times(sweep.slowness[k] ** 2, xi) - 1 / dispersed(speed, quality, sweep, k) ** 2
+    return tanh_over(nu2, sweep.omega[k] * half)
 
 
 @inlined
@@ -186,7 +208,9 @@ def sweep_love(sweep: Record, layers: Layers) -> None:
         rock = rock_of(layers, index)
         slices = _slices(sweep, layers.thickness[index], rock, rock.xi)
         if slices:
-            _fill_tanh(sweep, sweep.s_tanh, layers.thickness[index] / slices, rock.vs, rock.qs, rock.xi)
+            half = layers.thickness[index] / (2 * slices)
+            for k in range(sweep.count):
+                sweep.s_tanh[0, k], sweep.s_tanh[1, k] = _tanh(sweep, k, half, rock.vs, rock.qs, rock.xi)
         for _ in range(slices):
             for k in range(sweep.count):
                 over_vs2, rigidity = _moduli(rock, sweep, k)[1:]

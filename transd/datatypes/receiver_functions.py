@@ -141,6 +141,7 @@ class ReceiverFunctionStacks(Dataset):
         seen_depth=np.float64,
         frequency=(np.float32, TERM_LANES),
         frequencies=np.int64,
+        spacing=np.float64,
         rotation=(np.float32, (2, 2)),
         projected=(np.float32, TERM_LANES),
         free_amplitude=np.bool_,
@@ -171,6 +172,7 @@ class ReceiverFunctionStacks(Dataset):
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         waves, predicted, lanes = work.waves, fit.power, term.lanes
         set_frequencies(waves, term.frequency, term.frequencies)
+        waves.spacing = term.spacing
         polarise(waves, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, 0.0)
         amplify_radial(waves, fit.gain)
         _divide(waves, term.rotation)
@@ -284,6 +286,7 @@ def prepare_receiver_functions(
             "seen_depth": reach.seen_depth,
             "frequency": frequency,
             "frequencies": frequency.size,
+            "spacing": 1 / period,
             "rotation": stack.rotation,
             "projected": whitening @ stack.trace,
             "free_amplitude": not all(trace.unit_peak for trace in traces),

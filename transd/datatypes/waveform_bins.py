@@ -53,6 +53,7 @@ if TYPE_CHECKING:
 _LEAST_FLOOR = 0.06
 """Quiet stations on cratons have about 0.1. With less, the steps that stand for a gradient would count
 against it, and so flatten it."""
+_MOST_FILLING = 1.5
 
 
 @dataclass(kw_only=True)
@@ -66,6 +67,10 @@ class WaveformBins(Dataset):
         incident_s=np.bool_,
         damping=np.float64,
         seen_depth=np.float64,
+        # These are on a grid of frequencies, on which each datum has its place.
+        place=(np.uint16, TERM_LANES),
+        frequencies=np.int64,
+        spacing=np.float64,
         frequency=(np.float32, TERM_LANES),
         balance=(np.float32, TERM_LANES),
         vertical=(np.float32, (2, TERM_LANES)),
@@ -80,16 +85,19 @@ class WaveformBins(Dataset):
 
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
-        set_frequencies(work, term.frequency, term.lanes)
+        set_frequencies(work, term.frequency, term.frequencies)
+        work.spacing = term.spacing
         polarise(work, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, term.damping)
         gain = np.float32(fit.gain)
-        for k in range(term.lanes):
+        for k in range(term.frequencies):
             v = work.vertical[0, k], work.vertical[1, k]
             factor = gain * term.balance[k]
             h = work.radial[0, k] * factor, work.radial[1, k] * factor
             fit.power[k] = cross_power(term, k, v, h) / (
                 v[0] * v[0] + v[1] * v[1] + h[0] * h[0] + h[1] * h[1]
             )
+        for k in range(term.count * (term.place[term.count - 1] >= term.count)):
+            fit.power[k] = fit.power[term.place[k]]
         return 0.0
 
     def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
@@ -219,7 +227,7 @@ def prepare_summed_waveforms(
     return SummedWaveforms(
         name=name,
         label=f"{phase} waveforms, summed",
-        terms=[term | {"variance": np.ones(term["frequency"].size)} for term in terms],
+        terms=[term | {"variance": np.ones(term["place"].size)} for term in terms],
         observed=observed_of(bins, phase),
         scale=Noise(f"{name}_noise", 0.001, 2),
         attributes={"phase": phase, **window._asdict(), "bin_width": bin_width},
@@ -235,7 +243,9 @@ def terms_of(bin_: Bin, phase: Phase, window: Window, seen_depth: float) -> list
     terms = []
     for piece in range(pieces):
         part = slice(piece, None, pieces)
-        vertical, radial = bin_.motion[:, part]
+        frequency, place, spacing = _grid_of(bin_.frequency[part], window)
+        vertical, radial = np.zeros((2, frequency.size), complex)
+        vertical[place], radial[place] = bin_.motion[:, part]
         terms.append(
             {
                 "variance": 1 / bin_.gap[part],
@@ -243,12 +253,25 @@ def terms_of(bin_: Bin, phase: Phase, window: Window, seen_depth: float) -> list
                 "incident_s": phase == "S",
                 "damping": window.damping,
                 "seen_depth": seen_depth,
-                "frequency": bin_.frequency[part],
+                "place": place,
+                "frequencies": -(-frequency.size // VECTOR) * VECTOR,
+                "spacing": spacing,
+                "frequency": frequency,
                 "vertical": np.array([vertical.real, vertical.imag]),
                 "radial": np.array([radial.real, radial.imag]),
             }
         )
     return terms
+
+
+def _grid_of(frequency: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray, float]:
+    """The grid, the places on it and its spacing. An even one is solved faster, unless it is mostly gaps."""
+    steps = np.rint((frequency - frequency[0]) * window.length).astype(int)
+    stride = max(1, np.gcd.reduce(steps))
+    place, spacing = steps // stride, stride / window.length
+    if place[-1] >= min(TERM_LANES, _MOST_FILLING * frequency.size):
+        return frequency, np.arange(frequency.size), 0.0
+    return np.interp(np.arange(place[-1] + 1), place, frequency), place, spacing
 
 
 def observed_of(bins: list[Bin], phase: Phase) -> Observed:

@@ -38,8 +38,8 @@ _LONGER_WARMUP, _LONGER_RUN = 1.25, 3
 _STRANDED = 3.0
 """How far a chain's mean log likelihood may lie below the best one's, in standard deviations of that one.
 Its log prior may make up half of that."""
-_MOST_ITERATIONS = 1_800_000
-_EARTH_START = {"thin": 400}
+_MOST_ITERATIONS = 3_600_000
+_EARTH_START = {"thin": 800}
 _UNIFORM_START = {"iterations": 200_000, "warmup": 75_000, "thin": 250}
 """The uniform prior has fewer layers to find, and is tested sooner. A draw costs as much as 100 proposals."""
 

@@ -28,7 +28,8 @@ NOISE_STEPS = len(MOVE_NAMES)
 _ADAPTS = (*(move.adapts for move in MOVES), True, False)
 
 _JUMP_SHARE = 0.2
-_WANTED_ACCEPTANCE = 0.3
+_WANTED_ACCEPTANCE = 0.22
+"""Rather low, since a long step that fails is rejected early, and costs less than one that is accepted."""
 _WANTED_SWAPS = 0.3
 _WIDEST_GAP = 2.0
 

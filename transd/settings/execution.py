@@ -21,5 +21,5 @@ class Execution(Section):
     ess: Positive = 400.0
     """Least effective sample size that `until_converged` accepts, in the bulk and in the tails, likewise."""
     max_iterations: int | None = Field(default=None, ge=20, le=10**11)
-    """Where `until_converged` gives up, per chain. By default 1,800,000, or ten times a stated
+    """Where `until_converged` gives up, per chain. By default 3,600,000, or ten times a stated
     `sampler.iterations`."""

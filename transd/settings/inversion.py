@@ -206,7 +206,7 @@ class Sampler(Section):
     """Iterations that are spent on annealing and adaptation and then dropped. By default a quarter of a
     stated `iterations`, and otherwise 150,000."""
     thin: int | None = Field(default=None, ge=1)
-    """Iterations between kept draws. By default enough for 500 to 1,000 draws per chain at first."""
+    """Iterations between kept draws. By default enough for 300 to 1,000 draws per chain at first."""
     temperatures: Annotated[int | None, Formerly(4)] = Field(default=None, ge=1, le=64)
     """Rungs of each chain's ladder. 1 turns tempering off. That is the default, except for your own data
     without records or receiver functions, which get 4."""

@@ -17,8 +17,8 @@ from transd.sampler.tempering import Posterior
 
 _DIFFERENCE = 1e-3
 """Of the widest shift, which is the unit of all that follows."""
-_STEP = 1.6
-"""In standard deviations, over all directions together. About 30 % are accepted."""
+_STEP = 2.1
+"""In standard deviations, over all directions together. About 22 % are accepted."""
 _FIRST_CURVATURE = 400.0
 _REWEIGHTINGS = 5
 
