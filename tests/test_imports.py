@@ -109,3 +109,12 @@ def test_help_loads_no_heavy_library():
         "assert not {'numpy', 'numba', 'obspy', 'matplotlib', 'pydantic'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, cwd=ROOT)
+
+
+def test_a_run_starts_without_the_slow_parts_of_scipy():
+    """They take a second. After `import scipy`, each is loaded where it is first used."""
+    code = (
+        "import sys, transd.execution.inversion, transd.api.run; "
+        "assert not {'scipy.stats', 'scipy.signal', 'scipy.interpolate', 'scipy.optimize'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)

@@ -117,3 +117,13 @@ def test_damping_is_the_same_as_damping_the_seismograms(model, phase, slowness):
 def test_bad_arguments_are_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("order", [slice(None), np.random.default_rng(0).permutation(FREQUENCY.size)])
+def test_the_fast_ratio_holds_through_forty_layers_on_even_and_uneven_frequencies(order):
+    rng = np.random.default_rng(1)
+    vs = np.linspace(2.5, 4.6, 41) + rng.normal(0, 0.05, 41)
+    model = forward.Model(np.r_[rng.uniform(0.1, 7, 40), 0], 1.75 * vs, vs, 0.75 + 0.56 * vs)
+    vertical, radial = forward.plane_wave_response(model, 0.06, FREQUENCY[order])
+    fast = spectral_ratio(model, 0.06, FREQUENCY[order], "P")
+    assert np.max(abs(fast - radial / vertical) / (1 + abs(fast) ** 2)) < 1e-4

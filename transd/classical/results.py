@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from transd import __version__
 from transd.classical.delays import ridge_direction
@@ -53,14 +53,14 @@ def spread(samples: np.ndarray, degrees_of_freedom: float) -> tuple[np.ndarray, 
     """
     freedom = max(degrees_of_freedom, 1)
     inflation = np.sqrt(1 + 1 / freedom)
-    tails = stats.norm.cdf(inflation * stats.t.ppf(_TAILS, freedom))
+    tails = scipy.stats.norm.cdf(inflation * scipy.stats.t.ppf(_TAILS, freedom))
     values = with_ratio(samples)
     return inflation * values.std(axis=0, ddof=1), np.quantile(values, [*tails, *1 - tails[::-1]], axis=0)
 
 
 def log_normal(value: np.ndarray, error: np.ndarray) -> np.ndarray:
     """The ends of both intervals."""
-    return value * np.exp(np.outer(stats.norm.ppf([*_TAILS, *1 - _TAILS[::-1]]), error / value))
+    return value * np.exp(np.outer(scipy.stats.norm.ppf([*_TAILS, *1 - _TAILS[::-1]]), error / value))
 
 
 def anywhere_in(bounds: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -40,7 +40,7 @@ _STRANDED = 3.0
 Its log prior may make up half of that."""
 _MOST_ITERATIONS = 3_600_000
 _EARTH_START = {"thin": 800}
-_UNIFORM_START = {"iterations": 200_000, "warmup": 75_000, "thin": 250}
+_UNIFORM_START = {"iterations": 300_000, "warmup": 75_000, "thin": 400}
 """The uniform prior has fewer layers to find, and is tested sooner. A draw costs as much as 100 proposals."""
 
 

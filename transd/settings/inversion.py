@@ -201,7 +201,7 @@ class Sampler(Section):
     """Independent chains, each with a temperature ladder of its own."""
     iterations: int = Field(default=400_000, ge=20, le=10**11)
     """Per chain, warm-up included. An iteration is one proposal at every temperature. Left out, it
-    is only where `execution.until_converged` starts, and that is 200,000 under the uniform prior."""
+    is only where `execution.until_converged` starts, and that is 300,000 under the uniform prior."""
     warmup: int | None = Field(default=None, ge=0)
     """Iterations that are spent on annealing and adaptation and then dropped. By default a quarter of a
     stated `iterations`, and otherwise 150,000."""

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import forward
-from transd.datatypes.waveform_bins import prepare_summed_waveforms, prepare_waveforms
+from transd.datatypes.waveform_bins import prepare_summed_waveforms, prepare_waveforms, terms_of
 from transd.errors import InputError
 from transd.likelihood.geometry import Reach, slowness_bins
 from transd.likelihood.joint import Likelihood
@@ -46,6 +46,21 @@ def test_a_bin_gives_the_sum_of_its_events_own_likelihoods():
     expected = dataset.independence * (directly(crust()) - directly(crust(33)))
     assert len(dataset.terms) == 1
     assert difference(dataset, crust(), crust(33), [1, 0]) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(("share", "is_even"), [(1.0, True), (0.8, True), (0.3, False)])
+def test_gaps_among_the_frequencies_change_no_residual(share, is_even):
+    dataset = prepare_waveforms("p", events(noise=0.001), WINDOW, (0.02, 3), 0.01)
+    whole = dataset.bins[0]
+    kept = np.random.default_rng(0).random(whole.frequency.size) < share
+    bin_ = whole._replace(frequency=whole.frequency[kept], motion=whole.motion[:, kept], gap=whole.gap[kept])
+    (term,) = terms_of(bin_, "P", WINDOW, np.inf)
+    assert bool(term["spacing"]) == is_even
+
+    gappy = replace(dataset, terms=[term | {"balance": np.ones(term["frequency"].size)}])
+    power = Likelihood([gappy]).fits(crust(33), [1, 0])["power"][0, : kept.sum()]
+    (v, h), (V, H) = forward.plane_wave_response(crust(33), 0.06, bin_.frequency), bin_.motion
+    np.testing.assert_allclose(power, abs(v * H - h * V) ** 2 / (abs(v) ** 2 + abs(h) ** 2), atol=2e-5)
 
 
 def test_the_published_likelihood_is_equation_10_in_the_time_domain():

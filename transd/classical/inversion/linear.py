@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import ndimage, optimize
 
 from forward import Model
 from forward.model import solid_part
@@ -155,7 +155,7 @@ def invert(
         wanted = np.concatenate(
             [residual + derivative @ vs, np.zeros(len(layering.roughening)), damping @ vs]
         )
-        step = optimize.lsq_linear(system, wanted, layering.bounds, method="bvls").x - vs
+        step = scipy.optimize.lsq_linear(system, wanted, layering.bounds, method="bvls").x - vs
         trials = [vs + share * step for share in (0, 0.1, 0.25, 0.5, 1)]
         values = [_objective(trial, layering, stacks, data, blur) for trial in trials]
         vs = trials[int(np.argmin(values))]
@@ -175,7 +175,7 @@ def _residual(
     parts = [part - stack.trends @ (part @ stack.trends) for stack, part in zip(stacks, parts, strict=True)]
     if blur:
         deviation = blur * SAMPLES_PER_WIDTH / np.sqrt(2)
-        parts = [np.sqrt(1 + blur) * ndimage.gaussian_filter1d(part, deviation) for part in parts]
+        parts = [np.sqrt(1 + blur) * scipy.ndimage.gaussian_filter1d(part, deviation) for part in parts]
     return np.concatenate(parts)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from transd.classical.delays import ARRIVALS, delays
 from transd.classical.rf.gather import Gather, bins, mean_and_deviation
@@ -50,6 +50,6 @@ def _without_outliers(slowness: np.ndarray, times: np.ndarray) -> np.ndarray:
     picked = np.isfinite(times)
     if picked.sum() < 6:
         return times
-    line = stats.siegelslopes(times[picked], slowness[picked] ** 2)
+    line = scipy.stats.siegelslopes(times[picked], slowness[picked] ** 2)
     residual = np.abs(times - line.intercept - line.slope * slowness**2)
     return np.where(residual > max(OUTLIER * 1.48 * np.median(residual[picked]), 0.1), np.nan, times)

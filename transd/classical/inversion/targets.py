@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.interpolate import CubicSpline
 
 import forward
 from transd.classical.rf.gather import Gather, bins, mean_and_deviation
@@ -44,7 +44,9 @@ class Target:
         self._samples = 2 * fft.next_fast_len(max(256, 3 * self.times.size // 2), real=True)
         self._frequency, self._filter = self._resolution(traces, delta)
 
-        self.traces = np.array([CubicSpline(trace.times, trace.data)(self.times) for trace in traces])
+        self.traces = np.array(
+            [scipy.interpolate.CubicSpline(trace.times, trace.data)(self.times) for trace in traces]
+        )
         if not self.true_amplitudes:
             self._size = self._size_of(self._synthetic(reference))
             self.traces *= self._size / self._size_of(self.traces.mean(axis=0))
@@ -67,7 +69,8 @@ class Target:
         lags = fft.fftfreq(self._samples) * self._samples * delta
         # Pulses are symmetric, and the side after time zero is the longer one.
         pulses = [
-            CubicSpline(t.times, pulse_of(t, self.gauss), extrapolate=False)(np.abs(lags)) for t in traces
+            scipy.interpolate.CubicSpline(t.times, pulse_of(t, self.gauss), extrapolate=False)(np.abs(lags))
+            for t in traces
         ]
         frequency = fft.rfftfreq(self._samples, delta)
         frequency = frequency[frequency < self.gauss]  # The Gaussian has fallen to 5e-5 there.

@@ -8,7 +8,8 @@ divided by itself, then of each response divided by it. `to_pulses` turns those 
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 MAX_SPIKES = 400
 MIN_IMPROVEMENT = 1e-5
@@ -94,7 +95,7 @@ def multitaper(source: np.ndarray, responses: np.ndarray, noise: np.ndarray, del
 
 @lru_cache(maxsize=8)
 def _slepians(samples: int) -> np.ndarray:
-    return signal.windows.dpss(samples, 2.5, 3)
+    return scipy.signal.windows.dpss(samples, 2.5, 3)
 
 
 @lru_cache(maxsize=8)
@@ -102,7 +103,7 @@ def _sliding_tapers(samples: int, delta: float) -> np.ndarray:
     length = max(8, min(round(TAPER_LENGTH / delta), samples))
     comb = np.zeros(samples + length - 1)
     comb[:: length // 4] = 1
-    return np.array([signal.fftconvolve(comb, taper, mode="valid") for taper in _slepians(length)])
+    return np.array([scipy.signal.fftconvolve(comb, taper, mode="valid") for taper in _slepians(length)])
 
 
 def _noise_power(noise: np.ndarray, size: int) -> np.ndarray | float:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from transd.records import ReceiverFunction
 
@@ -34,7 +34,7 @@ class Gather:
         if data is None:
             return np.full(self.times.size, np.nan)
         inside = (self.times > trace.start - self.delta / 2) & (self.times < trace.times[-1] + self.delta / 2)
-        return np.where(inside, CubicSpline(trace.times, data)(self.times), np.nan)
+        return np.where(inside, scipy.interpolate.CubicSpline(trace.times, data)(self.times), np.nan)
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """Each trace at its own row of `times`, and NaN beyond its ends."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from transd.classical.delays import vertical_slowness
 from transd.classical.rf import deconvolution
@@ -103,8 +103,8 @@ def _high_pass(records: np.ndarray, event: Event, corner: float) -> np.ndarray:
             f"rf.highpass: {corner:g} Hz is above the Nyquist frequency of {event.name}; lower it"
         )
     # Causal, so that no part of the source is moved to before its window. The phase cancels in the ratio.
-    sections = signal.butter(2, corner, "highpass", fs=1 / event.delta, output="sos")
-    return signal.sosfilt(sections, records - records[:, :1])
+    sections = scipy.signal.butter(2, corner, "highpass", fs=1 / event.delta, output="sos")
+    return scipy.signal.sosfilt(sections, records - records[:, :1])
 
 
 def _prewhitened(records: np.ndarray, inside: np.ndarray, delta: float, gauss: float) -> np.ndarray:
@@ -112,7 +112,7 @@ def _prewhitened(records: np.ndarray, inside: np.ndarray, delta: float, gauss: f
 
     The ratio is unchanged, but long periods no longer decide where spikes go or how high a water level lies.
     """
-    taper = signal.get_window(("tukey", 0.2), inside.sum())
+    taper = scipy.signal.get_window(("tukey", 0.2), inside.sum())
     frequency = np.fft.rfftfreq(taper.size, delta)
     band = deconvolution.gaussian(frequency, gauss) ** 2
     for _ in range(2):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from transd.classical.delays import ridge_direction
 from transd.classical.results import Z_95
@@ -81,7 +81,7 @@ def from_stack(stack: HVStack) -> HVConstraint | None:
     covariance = (
         np.cov((stack.samples * stack.factors).T)
         * (1 + 1 / freedom)
-        * (stats.t.ppf(0.975, freedom) / Z_95) ** 2
+        * (scipy.stats.t.ppf(0.975, freedom) / Z_95) ** 2
     )
     scale = SCALE_ERROR * stack.best * ridge_direction(*stack.best[1:])
     covariance += np.outer(scale, scale) + np.diag((LAYERING_ERROR * stack.best) ** 2)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import differential_evolution
+import scipy
 
 from transd.classical.delays import ARRIVALS, crust_with_delays, delays
 from transd.classical.harmonics.decomposition import basis
@@ -76,7 +76,9 @@ def _best_terms(
         return -weight @ np.nan_to_num(gather.at(times[:, None] + columns @ terms))
 
     options = {"popsize": 60, "tol": 1e-3, "polish": False, "vectorized": True, "updating": "deferred"}
-    return differential_evolution(loss, np.c_[-reach, reach], strategy="rand1bin", seed=0, **options).x
+    return scipy.optimize.differential_evolution(
+        loss, np.c_[-reach, reach], strategy="rand1bin", seed=0, **options
+    ).x
 
 
 def _shifted(trace: ReceiverFunction, means: np.ndarray, shifts: np.ndarray) -> ReceiverFunction:

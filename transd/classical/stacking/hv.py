@@ -7,8 +7,8 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import stats
 
 from transd.classical import results
 from transd.classical.delays import crust_with_delays, delays, ridge_direction
@@ -146,7 +146,7 @@ class HVStack:
         peak = self(self.best)[0]
         if spare < 1 or peak <= 0:
             return -np.inf
-        return peak * np.exp(-3 / spare * stats.f.ppf(confidence, 3, spare) / self.signal_to_noise())
+        return peak * np.exp(-3 / spare * scipy.stats.f.ppf(confidence, 3, spare) / self.signal_to_noise())
 
     def signal_to_noise(self) -> float:
         """1/Ê: the mean over traces of the squared Moho conversion over the mean square of the noise."""

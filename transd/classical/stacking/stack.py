@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import signal
 
 from forward.compiled.jit import cache_folder, cached_in
 from transd.classical.delays import ARRIVALS
@@ -173,7 +173,7 @@ class PhaseWeightedStack(Stack):
 
     def __init__(self, traces: Sequence[ReceiverFunction], weights: Sequence[float], longest: float) -> None:
         super().__init__(traces, weights, longest)
-        angle = np.angle(signal.hilbert(np.nan_to_num(self.gather.data)))
+        angle = np.angle(scipy.signal.hilbert(np.nan_to_num(self.gather.data)))
         angle[np.isnan(self.gather.data)] = np.nan
         self._phasor = self._framed(np.cos(angle)), self._framed(np.sin(angle))
 

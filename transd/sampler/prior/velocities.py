@@ -75,6 +75,13 @@ def log_velocities(earth: Record, prior: Record, before: float) -> float:
     return before - log(volume) - (earth.n + 1) * log(prior.vs_span)
 
 
+def _step_scale(above: float) -> float:
+    return _CRUST_STEP + (_MANTLE_STEP - _CRUST_STEP) * min(max((above - 4.1) / 0.2, 0.0), 1.0)
+
+
+_inlined_step_scale = inlined(_step_scale)
+
+
 @inlined
 def _step_density(vs: float, above: float, drift: float, corners: tuple[float, ...]) -> float:
     """The top layer has 0 above it, and takes a large step."""
@@ -84,8 +91,7 @@ def _step_density(vs: float, above: float, drift: float, corners: tuple[float, .
     large = (1.0 if vs > above else _DROP_WEIGHT) / (area - (1 - _DROP_WEIGHT) * area_below)
     if above == 0:
         return weight * large
-    centre = above + drift
-    scale = _CRUST_STEP + (_MANTLE_STEP - _CRUST_STEP) * min(max((above - 4.1) / 0.2, 0.0), 1.0)
+    centre, scale = above + drift, _inlined_step_scale(above)
     inside = _mean_cdf(c - centre, d - centre, scale) - _mean_cdf(a - centre, b - centre, scale)
     square = 2 + ((vs - centre) / scale) ** 2
     return weight * (_LARGE_SHARE * large + (1 - _LARGE_SHARE) / (scale * square * sqrt(square) * inside))
@@ -124,12 +130,9 @@ def draw_velocities(
 
 def _draw_step(above: float, drift: float, corners: list[float], rng: np.random.Generator) -> float:
     low, high, usual_low, usual_high = corners
-    is_large, size = above == 0 or rng.random() < _LARGE_SHARE, 8
-    scale = np.interp(above, (4.1, 4.3), (_CRUST_STEP, _MANTLE_STEP))
+    is_large, scale = above == 0 or rng.random() < _LARGE_SHARE, _step_scale(above)
     while True:
-        trials = rng.uniform(low, high, size) if is_large else above + drift + scale * rng.standard_t(2, size)
-        for trial, chance in zip(trials.tolist(), rng.random(size).tolist(), strict=True):
-            weight = min((trial - low) / (usual_low - low), 1, (high - trial) / (high - usual_high))
-            if chance < weight * (_DROP_WEIGHT if is_large and trial <= above else 1):
-                return trial
-        size *= 2
+        trial = rng.uniform(low, high) if is_large else above + drift + scale * rng.standard_t(2)
+        weight = min((trial - low) / (usual_low - low), 1, (high - trial) / (high - usual_high))
+        if weight > 0 and rng.random() < weight * (_DROP_WEIGHT if is_large and trial <= above else 1):
+            return trial
