@@ -149,7 +149,7 @@ def cross_both(waves: Record, old: Medium, new: Medium, distance: float) -> None
 
 
 @inlined
-def _stride(turns: float) -> tuple[float, float]:
+def _stride(turns: float) -> tuple[Any, Any]:
     """In double precision, since its error adds up."""
     c, s = cos_sin(_STRIDE * turns, DOUBLE)
     return np.float32(c), np.float32(s)
