@@ -105,7 +105,7 @@ def converged(data: Path, folder: Path) -> None:
         plain, run = path.read_text(), (*TRANSD, "run", path, "--out", folder / "out", "--overwrite")
         for source, text in (
             (release, plain),
-            (ROOT, with_released_defaults(plain, sampler="")),
+            (ROOT, with_released_defaults(plain, sampler="").replace("exact_rays = true", "")),
             (ROOT, plain),
         ):
             if station == XA[0]:

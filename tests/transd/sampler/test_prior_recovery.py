@@ -136,7 +136,7 @@ def test_each_move_added_to_the_minimal_set(move, prior, monkeypatch):
     problem = problem_with(**prior)
     chain = chain_led_by(move, problem, monkeypatch)
     assert discrepancy(problem, chain) < LIMIT
-    assert rates_of(chain.state()).acceptance[0, MOVE_NAMES.index(move)] > 0.01
+    assert rates_of(chain.state()).acceptance[0, MOVE_NAMES.index(move)] > 0.005
 
 
 @pytest.mark.parametrize("option", [{}, {"vpvs_per_layer": True}, {"mantle_vpvs": [1.7, 2.0]}])

@@ -8,6 +8,7 @@ density in proportion to 1/√(z + 20 m), since its layers thin towards the surf
 from math import log, sqrt
 
 import numpy as np
+from scipy.special import softmax
 
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
@@ -52,11 +53,19 @@ def log_depths(earth: Record, prior: Record) -> float:
     return total - log(product) / 2 + earth.n * log(prior.max_depth / (2 * _extent(prior)))
 
 
-def depths_at(prior: Record, shares: np.ndarray) -> np.ndarray:
-    """`depth_at`, from Python."""
-    if not prior.earth_like:
-        return shares * prior.max_depth
-    return (_SURFACE + shares * (sqrt(prior.max_depth + _SKIN) - _SURFACE)) ** 2 - _SKIN
+def draw_depths(earths: np.ndarray, prior: Record, rng: np.random.Generator) -> None:
+    """Fill `n` and `edges`."""
+    fewest, most = prior.interfaces
+    counts, numbers = np.arange(fewest, most + 1), np.arange(1, most + 2)
+    earths["n"] = rng.choice(counts, earths.size, p=softmax(prior.log_count[counts]))
+    n = earths["n"][:, None]
+    shares = np.sort(np.where(numbers <= n, rng.random((earths.size, most + 1)), 1))
+    if prior.earth_like:
+        shares = (
+            (_SURFACE + shares * (sqrt(prior.max_depth + _SKIN) - _SURFACE)) ** 2 - _SKIN
+        ) / prior.max_depth
+    depths = shares * (prior.max_depth - (n + 1) * prior.min_thickness) + numbers * prior.min_thickness
+    earths["edges"][:, numbers] = np.where(numbers <= n, depths, prior.max_depth)
 
 
 def shares_above(prior: Record, depths: np.ndarray) -> np.ndarray:

@@ -4,13 +4,12 @@ from itertools import repeat
 from math import inf
 
 import numpy as np
-from scipy.special import softmax
 
 from forward.compiled.jit import kernel
 from forward.compiled.lanes import Record
 from transd.sampler.earth import CRUST, EARTH, MANTLE, thickness
 from transd.sampler.prior.anisotropy import draw_own_xi, draw_xi
-from transd.sampler.prior.depths import depths_at, log_depths
+from transd.sampler.prior.depths import draw_depths, log_depths
 from transd.sampler.prior.fabric import draw_fabric, draw_own_fabric
 from transd.sampler.prior.gains import draw_gain, log_gains
 from transd.sampler.prior.record import HIGH, LOW
@@ -47,39 +46,33 @@ def log_prior(earth: Record, prior: Record) -> float:
 
 
 def draw_from_prior(prior: Record, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Independent EARTH records."""
+    """Independent EARTH records. What lies beyond their layers means nothing."""
     earths = np.zeros(count, EARTH)
-    for earth in earths:
-        n = earth.n = rng.integers(prior.interfaces[LOW], prior.interfaces[HIGH] + 1)
-        if prior.log_count.any():
-            counts = np.arange(prior.interfaces[LOW], prior.interfaces[HIGH] + 1)
-            n = earth.n = rng.choice(counts, p=softmax(prior.log_count[counts]))
-        slack = prior.max_depth - (n + 1) * prior.min_thickness
-        depths = np.sort(rng.uniform(0, slack, n))
-        if prior.earth_like:
-            depths = depths_at(prior, depths / slack) * slack / prior.max_depth
-        edges = np.r_[0, depths, slack] + prior.min_thickness * np.arange(n + 2)
-        earth.edges[: n + 2] = *edges[:-1], prior.max_depth
-        vs = earth.vs[: n + 1] = draw_velocities(earth, prior, (edges[:-1] + edges[1:]) / 2, rng)
-        ratios = earth.layer_vpvs[: n + 1]
-        ratios[:] = rng.uniform(prior.vpvs[CRUST, LOW], prior.vpvs[CRUST, HIGH], n + 1)
-        if prior.rock_like:
-            ratios[:] = np.minimum(draw_rocks(vs, rng), 0.999 * GREATEST_VP / vs)
-        earth.shared_vpvs[:] = rng.uniform(*prior.vpvs.T)
-        noise = slice(prior.noise_parameters)
-        earth.noise[noise] = np.exp(rng.uniform(*np.log(prior.noise[:, noise])))
-        for gain in prior.gain[: prior.gains]:
-            low, high = prior.noise[:, gain.index]
-            earth.noise[gain.index] = next(
-                g for g in map(draw_gain, repeat(gain), repeat(rng)) if low <= g <= high
-            )
-        if prior.mantle_layers:
-            earth.deep_anomaly = rng.normal(0, DEEP_SPREAD)
-        earth.site[:] = rng.uniform(*prior.site) if prior.site_parameters else prior.site[LOW]
-        if prior.radial_anisotropy:
-            earth.log_xi[: n + 1] = draw_own_xi(rng), *(draw_xi(rng) for _ in range(n))
-        if prior.azimuthal_anisotropy:
-            earth.has_fabric = True
-            for layer, state in enumerate(earth.fabric[: n + 1]):
-                (draw_fabric if layer else draw_own_fabric)(state, prior, rng)
+    draw_depths(earths, prior, rng)
+    draw_velocities(earths, prior, rng)
+    vs = np.maximum(earths["vs"][:, : earths["n"].max() + 1], 1e-3)
+    earths["layer_vpvs"][:, : vs.shape[1]] = (
+        np.minimum(draw_rocks(vs, rng), 0.999 * GREATEST_VP / vs)
+        if prior.rock_like
+        else _uniform(prior.vpvs[CRUST], vs.shape, rng)
+    )
+    earths["shared_vpvs"] = _uniform(prior.vpvs.T, earths["shared_vpvs"].shape, rng)
+    earths["site"] = _uniform(prior.site, earths["site"].shape, rng)
+    earths["deep_anomaly"] = rng.normal(0, DEEP_SPREAD * (prior.mantle_layers > 0), count)
+    noise = earths["noise"][:, : prior.noise_parameters]
+    noise[:] = np.exp(_uniform(np.log(prior.noise[:, : noise.shape[1]]), noise.shape, rng))
+    for gain in prior.gain[: prior.gains]:
+        low, high = prior.noise[:, gain.index]
+        gains = (g for g in map(draw_gain, repeat(gain), repeat(rng)) if low <= g <= high)
+        noise[:, gain.index] = np.fromiter(gains, float, count)
+    for earth in earths if prior.radial_anisotropy else ():
+        earth.log_xi[: earth.n + 1] = draw_own_xi(rng), *(draw_xi(rng) for _ in range(earth.n))
+    for earth in earths if prior.azimuthal_anisotropy else ():
+        earth.has_fabric = True
+        for layer, state in enumerate(earth.fabric[: earth.n + 1]):
+            (draw_fabric if layer else draw_own_fabric)(state, prior, rng)
     return earths
+
+
+def _uniform(bounds: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    return rng.uniform(bounds[LOW], bounds[HIGH], shape)

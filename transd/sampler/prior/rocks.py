@@ -66,6 +66,9 @@ def log_rocks(earth: Record, prior: Record) -> float:
 
 
 def draw_rocks(vs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For Vs by model and layer."""
     usual, own, *shared = (np.interp(vs, _ROCKS[:, 0], column) for column in _ROCKS.T[1:])
-    deviation = rng.standard_normal(2) @ np.array(shared) + own * rng.standard_normal(vs.size)
+    deviation = own * rng.standard_normal(vs.shape) + np.sum(
+        rng.standard_normal((2, len(vs), 1)) * shared, axis=0
+    )
     return LEAST_VPVS + (np.maximum(usual, 1.16 + 1.36 / vs) - LEAST_VPVS) * np.exp(deviation)

@@ -30,6 +30,8 @@ from transd.sampler.prior.record import (
 
 _CRUST_STEP, _MANTLE_STEP = 0.05, 0.025
 """Scales of a small step, km/s."""
+_MANTLE_ONSET = (4.1, 4.3)
+"""Over this range of the Vs above, one scale passes into the other."""
 _LARGE_SHARE = 0.12
 _DROP_WEIGHT = 0.2
 _TREND_SPREAD = 0.1 / sqrt(40)
@@ -75,13 +77,6 @@ def log_velocities(earth: Record, prior: Record, before: float) -> float:
     return before - log(volume) - (earth.n + 1) * log(prior.vs_span)
 
 
-def _step_scale(above: float) -> float:
-    return _CRUST_STEP + (_MANTLE_STEP - _CRUST_STEP) * min(max((above - 4.1) / 0.2, 0.0), 1.0)
-
-
-_inlined_step_scale = inlined(_step_scale)
-
-
 @inlined
 def _step_density(vs: float, above: float, drift: float, corners: tuple[float, ...]) -> float:
     """The top layer has 0 above it, and takes a large step."""
@@ -91,7 +86,8 @@ def _step_density(vs: float, above: float, drift: float, corners: tuple[float, .
     large = (1.0 if vs > above else _DROP_WEIGHT) / (area - (1 - _DROP_WEIGHT) * area_below)
     if above == 0:
         return weight * large
-    centre, scale = above + drift, _inlined_step_scale(above)
+    centre, mantle = above + drift, (above - _MANTLE_ONSET[0]) / (_MANTLE_ONSET[1] - _MANTLE_ONSET[0])
+    scale = _CRUST_STEP + (_MANTLE_STEP - _CRUST_STEP) * min(max(mantle, 0.0), 1.0)
     inside = _mean_cdf(c - centre, d - centre, scale) - _mean_cdf(a - centre, b - centre, scale)
     square = 2 + ((vs - centre) / scale) ** 2
     return weight * (_LARGE_SHARE * large + (1 - _LARGE_SHARE) / (scale * square * sqrt(square) * inside))
@@ -111,28 +107,43 @@ def _mean_cdf(start: float, end: float, scale: float) -> float:
     return (start + end) / (2 * (sqrt(least + start * start) + sqrt(least + end * end)))
 
 
-def draw_velocities(
-    earth: Record, prior: Record, middles: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """It also draws `earth.trend`. Steps are drawn by rejection, which needs none of the integrals above."""
-    bounds = bounds_at(prior, middles)
+def draw_velocities(earths: np.ndarray, prior: Record, rng: np.random.Generator) -> None:
+    """Fill `vs` and `trend` of models that have their edges."""
+    layers = earths["n"].max() + 1
+    middles = (earths["edges"][:, :layers] + earths["edges"][:, 1 : layers + 1]) / 2
+    bounds, vs = bounds_at(prior, middles), earths["vs"]
     if not prior.earth_like:
-        return rng.uniform(bounds[LOW], bounds[HIGH])
-    earth.trend[:] = rng.normal(0, _TREND_SPREAD * sqrt(prior.trend_zone), TREND_ZONES)
-    trend = np.interp(
-        middles, TREND_TOP + prior.trend_zone * np.arange(TREND_ZONES + 1), np.r_[0, earth.trend.cumsum()]
+        vs[:, :layers] = rng.uniform(bounds[LOW], bounds[HIGH])
+        return
+    earths["trend"] = rng.normal(0, _TREND_SPREAD * sqrt(prior.trend_zone), earths["trend"].shape)
+    knots = TREND_TOP + prior.trend_zone * np.arange(TREND_ZONES + 1)
+    trend = sum(
+        earths["trend"][:, [zone]] * np.interp(middles, knots[zone : zone + 2], (0, 1))
+        for zone in range(TREND_ZONES)
     )
-    vs = [0.0]
-    for corners, drift in zip(bounds.T.tolist(), np.diff(trend, prepend=0).tolist(), strict=True):
-        vs.append(_draw_step(vs[-1], drift, corners, rng))
-    return np.array(vs[1:])
+    drift = np.diff(trend, prepend=0)
+    for layer in range(layers):
+        rows = earths["n"] >= layer
+        above = vs[rows, layer - 1] * (layer > 0)
+        vs[rows, layer] = _draw_steps(above, drift[rows, layer], bounds[:, rows, layer], rng)
 
 
-def _draw_step(above: float, drift: float, corners: list[float], rng: np.random.Generator) -> float:
-    low, high, usual_low, usual_high = corners
-    is_large, scale = above == 0 or rng.random() < _LARGE_SHARE, _step_scale(above)
-    while True:
-        trial = rng.uniform(low, high) if is_large else above + drift + scale * rng.standard_t(2)
-        weight = min((trial - low) / (usual_low - low), 1, (high - trial) / (high - usual_high))
-        if weight > 0 and rng.random() < weight * (_DROP_WEIGHT if is_large and trial <= above else 1):
-            return trial
+def _draw_steps(
+    above: np.ndarray, drift: np.ndarray, bounds: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """By rejection, which needs none of the integrals above. Those that still wait get ever more trials."""
+    is_large = (above == 0) | (rng.random(above.size) < _LARGE_SHARE)
+    scale = np.interp(above, _MANTLE_ONSET, (_CRUST_STEP, _MANTLE_STEP))
+    vs, trials = np.zeros(above.size), 2
+    while (rows := np.flatnonzero(vs == 0)).size:
+        (low, high, usual_low, usual_high), shape = bounds[:, rows], (trials, rows.size)
+        small = above[rows] + drift[rows] + scale[rows] * rng.standard_t(2, shape)
+        trial = np.where(is_large[rows], rng.uniform(low, high, shape), small)
+        weight = np.minimum((trial - low) / (usual_low - low), (high - trial) / (high - usual_high)).clip(
+            0, 1
+        )
+        weight *= np.where(is_large[rows] & (trial <= above[rows]), _DROP_WEIGHT, 1)
+        is_kept = rng.random(shape) < weight
+        vs[rows] = (trial * is_kept)[is_kept.argmax(axis=0), np.arange(rows.size)]
+        trials = min(4 * trials, 1 + 2**18 // rows.size)
+    return vs
