@@ -96,7 +96,8 @@ class WaveformBins(Dataset):
             fit.power[k] = cross_power(term, k, v, h) / (
                 v[0] * v[0] + v[1] * v[1] + h[0] * h[0] + h[1] * h[1]
             )
-        for k in range(term.count * (term.place[term.count - 1] >= term.count)):
+        has_gaps = term.place[term.count - 1] >= term.count
+        for k in range(term.count * has_gaps):
             fit.power[k] = fit.power[term.place[k]]
         return 0.0
 
