@@ -11,13 +11,14 @@ import numba
 import numpy as np
 
 from benchmarks.timing import lithosphere, print_table, seconds_per_call
-from forward.body import polarisation, propagator
+from forward.body import even, polarisation
 from forward.compiled.lanes import aligned_zeros
+from forward.compiled.vectors import DOUBLES
 from forward.model import DRY_AND_ELASTIC, table_of, unpack
 from forward.surface import stiffness
 from forward.surface.roots import SEARCH
 
-LAYERS, FREQUENCIES, PERIODS, REPEATS = 10, 128, 20, 200
+LAYERS, FREQUENCIES, PERIODS, REPEATS = 30, 128, 16, 200
 # Per layer and lane, counted in the source. A fused multiply-add is two; a division, rounding or sign is one.
 PROPAGATION_FLOPS = 2 * (12 + 6) + 24
 STIFFNESS_FLOPS = 2 * 31 + 42 + 38
@@ -32,7 +33,8 @@ def _propagate(scratch, table):
 @numba.njit(_nrt=False)
 def _sweep(scratch, table):
     for _ in range(REPEATS):
-        stiffness.sweep_rayleigh(scratch[0], unpack(table, LAYERS, DRY_AND_ELASTIC))
+        for start in range(0, PERIODS, DOUBLES):
+            stiffness.sweep_rayleigh(scratch[0], start, unpack(table, LAYERS, DRY_AND_ELASTIC))
 
 
 @numba.njit(fastmath={"contract"})
@@ -63,7 +65,7 @@ def main() -> None:
     rows = []
     for name, call, real, lanes, flops, kernels in (
         ("Polarisation", lambda: _propagate(waves, table), np.float32, FREQUENCIES, PROPAGATION_FLOPS,
-         (propagator.cross_both,)),
+         (even.ascend_evenly,)),
         ("Rayleigh sweep", lambda: _sweep(search, table), np.float64, PERIODS, STIFFNESS_FLOPS,
          (stiffness.sweep_rayleigh,)),
     ):  # fmt: skip

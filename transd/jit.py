@@ -11,12 +11,11 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from forward.compiled.jit import cache_folder, cached_in, with_address
+from forward.compiled.jit import INTERPRETED, cache_folder, cached_in, with_address
 
 _PACKAGE = Path(__file__).parent
 SAMPLER_CACHE = cache_folder(_PACKAGE / "likelihood", _PACKAGE / "sampler")
 MISFIT_CACHE = cache_folder(_PACKAGE / "likelihood", _PACKAGE / "datatypes")
-INTERPRETED: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 entry = cached_in(SAMPLER_CACHE)
 
 _FUNCTIONS: dict[int, Any] = {}

@@ -12,13 +12,12 @@ from typing import Literal
 import numpy as np
 
 from forward.body.absorption import ABSORPTION_FIELDS, ascend_layer, prepare_absorption
+from forward.body.even import EVEN_FIELDS, ascend_evenly
 from forward.body.plane_wave import check_incidence, plane_wave_response
 from forward.body.propagator import (
-    EVEN_FIELDS,
     FREQUENCY_LANES,
     Medium,
     combine_solutions,
-    cross_both,
     cross_interface,
     damp_layer,
     inner_product,
@@ -27,8 +26,9 @@ from forward.body.propagator import (
     water_medium,
     waves_type,
 )
-from forward.compiled.jit import entry, kernel
+from forward.compiled.jit import entry, inlined, kernel
 from forward.compiled.lanes import Record
+from forward.compiled.vectors import SINGLES
 from forward.model import Layers, Model, Water, physics_of, table_of, unpack, value_in
 
 # `vertical` and `radial` hold real and imaginary parts, up to a complex factor common to both.
@@ -44,7 +44,10 @@ _MOST_GROWTH = 5.0
 
 @kernel
 def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping: float) -> None:
-    """Fill `waves.vertical` and `waves.radial`, at the angular frequencies ω − i·damping."""
+    """Fill `waves.vertical` and `waves.radial`, at the angular frequencies ω − i·damping.
+
+    `waves.count` fills whole vectors.
+    """
     last = layers.thickness.size - 1
     medium = medium_of(layers, last, p)
     if not incident_s:
@@ -57,21 +60,19 @@ def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping:
     set_solution(waves, 1, imaginary)
     prepare_absorption(waves, layers.qs)
 
-    growth = 0.0
-    for index in range(last - 1, -1, -1):
-        above = medium_of(layers, index, p)
+    plain, growth = 0, 0.0  # the top layers that `ascend_evenly` can cross
+    while layers.qp is None and waves.spacing > 0 and plain < last and p * layers.vp[plain] < 1:
+        plain += 1
+    for index in range(last - 1, plain - 1, -1):
+        below, medium = medium, medium_of(layers, index, p)
         qp, qs = value_in(layers.qp, index), value_in(layers.qs, index)
-        if qp is None and waves.spacing > 0 and not above.p_evanescent:
-            cross_both(waves, medium, above, -layers.thickness[index])
-        else:
-            cross_interface(waves, medium, above)
-            growth += ascend_layer(waves, above, layers.thickness[index], qp, qs)
-        medium = above
-        if damping > 0:
-            damp_layer(waves, medium, -layers.thickness[index], damping)
+        cross_interface(waves, below, medium)
+        growth += _ascend(waves, medium, layers.thickness[index], qp, qs, damping)
         if medium.p_evanescent or growth > _MOST_GROWTH:
             _normalise(waves)
             growth = 0.0
+    ascend_evenly(waves, layers, plain, p, damping)
+    medium = medium_of(layers, 0, p)
 
     # radial ∝ σ_zz and vertical ∝ −σ_xz
     gamma = np.float32(medium.density - medium.m * p)
@@ -82,6 +83,17 @@ def polarise(waves: Record, layers: Layers, p: float, incident_s: bool, damping:
         waves.vertical[0, k] = m_p * waves.p_difference[1, k] + gamma * waves.s_difference[1, k]
         waves.vertical[1, k] = -m_p * waves.p_difference[0, k] - gamma * waves.s_difference[0, k]
     _cross_water(waves, layers.water, medium, damping, layers.qp)
+
+
+@inlined
+def _ascend(
+    waves: Record, medium: Medium, thickness: float, qp: float | None, qs: float | None, damping: float
+) -> float:
+    growth = ascend_layer(waves, medium, thickness, qp, qs)
+    if damping > 0:
+        p_delay, s_delay = -medium.q_p * thickness, -medium.q_s * thickness
+        damp_layer(waves, p_delay, s_delay, medium.p_evanescent, medium.s_evanescent, damping)
+    return growth
 
 
 @kernel
@@ -99,9 +111,7 @@ def _cross_water(
             waves.p_sum[part, k], waves.p_difference[part, k] = waves.radial[part, k], lift
             waves.s_sum[part, k], waves.s_difference[part, k] = waves.vertical[part, k], 0
     qp = None if quality is None else water.qp
-    ascend_layer(waves, sea, water.depth, qp, qp)
-    if damping > 0:
-        damp_layer(waves, sea, -water.depth, damping)
+    _ascend(waves, sea, water.depth, qp, qp, damping)
     for part in range(2):
         for k in range(waves.count):
             waves.radial[part, k], waves.vertical[part, k] = waves.p_sum[part, k], waves.s_sum[part, k]
@@ -146,12 +156,13 @@ def _fill_ratio(
     layers, waves = unpack(table, table.shape[1], physics), scratch[0]
     waves.spacing = _spacing_of(frequency)
     for start in range(0, frequency.size, FREQUENCY_LANES):
-        waves.count = min(FREQUENCY_LANES, frequency.size - start)
+        count = min(FREQUENCY_LANES, frequency.size - start)
+        waves.count = -(-count // SINGLES) * SINGLES
         for k in range(waves.count):
-            waves.frequency[k] = frequency[start + k]
+            waves.frequency[k] = frequency[start + min(k, count - 1)]
         polarise(waves, layers, p, incident_s, damping)
         top, bottom = (waves.vertical, waves.radial) if incident_s else (waves.radial, waves.vertical)
-        for k in range(waves.count):
+        for k in range(count):
             a, b = complex(top[0, k], top[1, k]), complex(bottom[0, k], -bottom[1, k])
             b = b if b else 1e-9 * abs(a) + 0j  # Under water the vertical passes through zero.
             ratio[start + k] = a * b * (1 / (b.real**2 + b.imag**2))

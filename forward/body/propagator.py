@@ -14,12 +14,12 @@ wave, whose q is replaced by |q| and whose rotation becomes hyperbolic.
 A record of waves holds two real solutions, or the real and imaginary parts of one, at `count` frequencies.
 """
 
-from math import cos, cosh, pi, sin, sinh, sqrt
+from math import cos, cosh, pi, sin, sinh
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from forward.compiled.elementary import DOUBLE, SINGLE, Precision, cos_sin, cosh_sinh
+from forward.compiled.elementary import Precision, cos_sin, cosh_sinh
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record, record_type
 from forward.model import Layers, Water
@@ -29,10 +29,6 @@ Matrix = tuple[float, float, float, float]
 FREQUENCY_LANES = 272
 _GRAZING = 1e-7
 """Least |q| times velocity. Exactly horizontal waves would make D and U the same wave."""
-_STRIDE = 16
-"""Frequencies that do not depend on each other in `cross_both`: the lanes of the widest vector."""
-EVEN_FIELDS = {"spacing": np.float64, "phases": (np.float32, (4, FREQUENCY_LANES + _STRIDE))}
-"""What `cross_both` needs. `spacing` is that of the frequencies, or 0 if they are uneven."""
 
 
 def waves_type(real: Any, **more: Any) -> np.dtype:
@@ -61,20 +57,24 @@ class Medium(NamedTuple):
 
 
 @inlined
-def medium_of(layers: Layers, index: int, p: float) -> Medium:
-    vp, vs, density = layers.vp[index], layers.vs[index], layers.density[index]
-    cos2_p, cos2_s = 1 - (p * vp) ** 2, 1 - (p * vs) ** 2
-    q_p = max(sqrt(abs(cos2_p)), _GRAZING) / vp
-    q_s = max(sqrt(abs(cos2_s)), _GRAZING) / vs
+def medium_in(vp: float, vs: float, density: float, p: float) -> Medium:
+    """Of one layer, or of a vector of them."""
+    cos2_p, cos2_s = 1 - (p * vp) * (p * vp), 1 - (p * vs) * (p * vs)
+    q_p = np.maximum(np.sqrt(abs(cos2_p)), _GRAZING) / vp
+    q_s = np.maximum(np.sqrt(abs(cos2_s)), _GRAZING) / vs
     return Medium(p, density, 2 * density * vs * vs * p, q_p, q_s, cos2_p < 0, cos2_s < 0)
+
+
+@inlined
+def medium_of(layers: Layers, index: int, p: float) -> Medium:
+    return medium_in(layers.vp[index], layers.vs[index], layers.density[index], p)
 
 
 @inlined
 def water_medium(water: Water, p: float) -> Medium:
     """It has no S wave. That place holds a second P wave, so that two can be carried across it."""
-    cos2 = 1 - (p * water.vp) ** 2
-    q = max(sqrt(abs(cos2)), _GRAZING) / water.vp
-    return Medium(p, water.density, 0.0, q, q, cos2 < 0, cos2 < 0)
+    sea = medium_in(water.vp, water.vp, water.density, p)
+    return Medium(p, water.density, 0.0, sea.q_p, sea.q_p, sea.p_evanescent, sea.p_evanescent)
 
 
 @kernel
@@ -102,10 +102,12 @@ def turn(
 
 
 @kernel
-def damp_layer(waves: Record, medium: Medium, distance: float, damping: float) -> None:
+def damp_layer(
+    waves: Record, p_delay: float, s_delay: float, p_evanescent: bool, s_evanescent: bool, damping: float
+) -> None:
     """Turn one complex solution further, by the imaginary angle that the frequency ω − i·damping adds."""
-    _damp(waves, waves.p_sum, waves.p_difference, damping * medium.q_p * distance, medium.p_evanescent)
-    _damp(waves, waves.s_sum, waves.s_difference, damping * medium.q_s * distance, medium.s_evanescent)
+    _damp(waves, waves.p_sum, waves.p_difference, damping * p_delay, p_evanescent)
+    _damp(waves, waves.s_sum, waves.s_difference, damping * s_delay, s_evanescent)
 
 
 @inlined
@@ -122,59 +124,28 @@ def _damp(waves: Record, x: np.ndarray, y: np.ndarray, angle: float, evanescent:
 @kernel
 def cross_interface(waves: Record, old: Medium, new: Medium) -> None:
     """Express the waves in the neighbouring medium, keeping displacement and traction continuous."""
-    sums, differences = _mixing(old, new, waves.p_sum.dtype.type)
+    real, (sums, differences) = waves.p_sum.dtype.type, mixing(old, new)
     for k in range(waves.count):
-        _transform(sums, waves.p_sum, waves.s_sum, k)
-        _transform(differences, waves.p_difference, waves.s_difference, k)
-
-
-@kernel
-def cross_both(waves: Record, old: Medium, new: Medium, distance: float) -> None:
-    """`cross_interface` and `cross_layer` in one pass, in single precision, where no wave is evanescent.
-
-    The frequencies must be evenly spaced. The phase of each is then that of an earlier one, turned further.
-    """
-    real, phases = np.float32, waves.phases
-    sums, differences = _mixing(old, new, real)
-    p_delay, s_delay = new.q_p * distance, new.q_s * distance
-    for k in range(min(waves.count, _STRIDE)):
-        phases[0, k], phases[1, k] = cos_sin(waves.frequency[k] * real(p_delay), SINGLE)
-        phases[2, k], phases[3, k] = cos_sin(waves.frequency[k] * real(s_delay), SINGLE)
-    p_stride, s_stride = _stride(waves.spacing * p_delay), _stride(waves.spacing * s_delay)
-    for k in range(waves.count):
-        _transform(sums, waves.p_sum, waves.s_sum, k)
-        _transform(differences, waves.p_difference, waves.s_difference, k)
-        _transform(_next_turn(phases, 0, k, p_stride), waves.p_sum, waves.p_difference, k)
-        _transform(_next_turn(phases, 2, k, s_stride), waves.s_sum, waves.s_difference, k)
+        _transform(_rounded(sums, real), waves.p_sum, waves.s_sum, k)
+        _transform(_rounded(differences, real), waves.p_difference, waves.s_difference, k)
 
 
 @inlined
-def _stride(turns: float) -> tuple[Any, Any]:
-    """In double precision, since its error adds up."""
-    c, s = cos_sin(_STRIDE * turns, DOUBLE)
-    return np.float32(c), np.float32(s)
+def _rounded(matrix: Matrix, real: Any) -> Matrix:
+    return real(matrix[0]), real(matrix[1]), real(matrix[2]), real(matrix[3])
 
 
 @inlined
-def _next_turn(phases: np.ndarray, row: int, k: int, stride: tuple[float, float]) -> Matrix:
-    """The rotation at frequency k. It leaves the cosine and sine for a stride further on."""
-    c, s = phases[row, k], phases[row + 1, k]
-    phases[row, k + _STRIDE] = c * stride[0] - s * stride[1]
-    phases[row + 1, k + _STRIDE] = s * stride[0] + c * stride[1]
-    return c, s, -s, c
-
-
-@inlined
-def _mixing(old: Medium, new: Medium, real: Any) -> tuple[Matrix, Matrix]:
-    """Of the sums and of the differences."""
+def mixing(old: Medium, new: Medium) -> tuple[Matrix, Matrix]:
+    """Of the sums and of the differences, at an interface."""
     p, lightness = old.p, 1 / new.density
     a = (old.density + p * (new.m - old.m)) * lightness
     b = (new.m - old.m) * lightness
     c = p * (1 - a)
     d = 1 - p * b
     over_p, over_s = 1 / new.q_p, 1 / new.q_s
-    sums = real(a), real(b * old.q_s), real(c * over_s), real(d * old.q_s * over_s)
-    return sums, (real(d * old.q_p * over_p), real(-c * over_p), real(-b * old.q_p), real(a))
+    sums = a, b * old.q_s, c * over_s, d * old.q_s * over_s
+    return sums, (d * old.q_p * over_p, -c * over_p, -b * old.q_p, a)
 
 
 @inlined

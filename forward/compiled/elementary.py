@@ -1,4 +1,7 @@
-"""Elementary functions without branches or library calls, so that loops over them vectorise."""
+"""Elementary functions without branches or library calls, so that loops over them vectorise.
+
+All but `cosh_sinh` and `rough_log` also take a vector.
+"""
 
 from math import factorial
 from typing import Any, NamedTuple
@@ -42,8 +45,8 @@ DOUBLE = _precision(np.float64, sine_terms=8, expm1_terms=9)
 
 @inlined
 def _polynomial(coefficients: tuple[Any, ...], x: float) -> float:
-    total = coefficients[0]
-    for n in range(1, len(coefficients)):
+    total = coefficients[0] * x + coefficients[1]
+    for n in range(2, len(coefficients)):
         total = total * x + coefficients[n]
     return total
 
@@ -54,7 +57,7 @@ def cos_sin(turns: float, precision: Precision) -> tuple[float, float]:
     rest = turns - np.rint(turns)
     size = abs(rest)
     for_cos = precision.quarter - size
-    for_sin = np.copysign(min(size, precision.half - size), rest)
+    for_sin = np.copysign(np.minimum(size, precision.half - size), rest)
     return (
         for_cos * _polynomial(precision.sine, for_cos * for_cos),
         for_sin * _polynomial(precision.sine, for_sin * for_sin),
@@ -84,14 +87,30 @@ def rough_log(x: float) -> float:
 
 
 @inlined
-def tanh_over(nu_squared: float, x: float) -> tuple[float, float]:
+def logarithm(x: Any) -> Any:
+    """The same at the 16th root, in double precision: within 1e-9 from 0.003 to 300, and 1e-4 at 1e-7."""
+    root = np.sqrt(np.sqrt(np.sqrt(np.sqrt(x))))
+    u = (root - 1) / (root + 1)
+    return u * _polynomial((32 / 11, 32 / 9, 32 / 7, 32 / 5, 32 / 3, 32.0), u * u)
+
+
+@inlined
+def ramp(x: Any, start: float, end: float) -> Any:
+    """0 up to `start`, and then x − start as far as `end`."""
+    return np.minimum(np.maximum(x, start), end) - start
+
+
+@inlined
+def tanh_over(nu_squared: float, x: float, is_small: bool) -> tuple[float, float]:
     """Numerator and denominator of tanh(νx)/ν, which is tan(qx)/q where ν² = −q² is negative.
 
-    Lambert's continued fraction gives the value at x/4, and the double-angle formula is applied twice.
+    It is Lambert's continued fraction. Unless |νx| is small, at most 1, that is taken at x/4 and the
+    double-angle formula is applied twice.
     """
-    u = nu_squared * (x * x / 16)
-    top = (((u * (1 / 135135) + 378 / 135135) * u + 17325 / 135135) * u + 1) * (x / 4)
-    bottom = ((u * (28 / 135135) + 3150 / 135135) * u + 62370 / 135135) * u + 1
-    for _ in range(2):
+    x = x if is_small else x / 4
+    u = nu_squared * (x * x)
+    top = _polynomial((1 / 135135, 378 / 135135, 17325 / 135135, 1.0), u) * x
+    bottom = _polynomial((28 / 135135, 3150 / 135135, 62370 / 135135, 1.0), u)
+    for _ in range(0 if is_small else 2):
         top, bottom = 2 * top * bottom, bottom * bottom + nu_squared * top * top
     return top, bottom

@@ -13,6 +13,7 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+INTERPRETED: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 _njit: Any = numba.njit  # its annotations lack some of the options
 
 

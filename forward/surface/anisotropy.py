@@ -8,89 +8,80 @@ With Θ = tanh(x √BD)/√BD at the face x of a slice, symmetric motion has w =
 y = ΘB w. The eigenvalues of BD may be complex, so Θ is computed as a matrix, and all stays real.
 """
 
-from math import sqrt
+from typing import Any
 
 import numpy as np
 
 from forward.compiled.jit import inlined, kernel
-from forward.compiled.lanes import Record
-from forward.surface.rock import Rock, dispersed
+from forward.compiled.vectors import Vector
+from forward.surface.rock import Rock, Trial, dispersed
 
-Matrix = tuple[float, float, float, float]
+Matrix = tuple[Any, Any, Any, Any]
+Stiffness = tuple[Vector, Vector, Vector]
 XX, XZ, ZZ = range(3)
 _HALVINGS = 5
 
 
 @kernel
-def more_slices(slices: int, sweep: Record, thickness: float, rock: Rock, phi: float | None) -> int:
+def anisotropic_slices(trial: Trial, thickness: float, rock: Rock) -> int:
     """Enough for no eigenvalue of √BD to exceed 2 per slice."""
-    if phi is None:
-        return slices
-    for k in range(sweep.count):
-        a, b, c, d = _product(*_system(sweep, k, rock))
-        greatest = abs(a + d) / 2 + sqrt(abs(((a - d) / 2) ** 2 + b * c))
-        slices = max(slices, int(np.ceil(thickness * sweep.omega[k] * sqrt(greatest) / 2)))
-    return slices
+    a, b, c, d = _product(*_system(trial, rock))
+    greatest = abs(a + d) / 2 + np.sqrt(abs((a - d) * (a - d) / 4 + b * c))
+    return int(np.ceil(thickness * np.max(trial.omega * np.sqrt(greatest)) / 2))
 
 
 @kernel
-def anisotropic_slice(sweep: Record, thickness: float, rock: Rock, phi: float | None) -> None:
-    """Replace the isotropic M and N."""
-    if phi is None:
-        return
-    for k in range(sweep.count):
-        b, d = _system(sweep, k, rock)
-        theta = _tanh_over(_product(b, d), sweep.omega[k] * thickness / 2)
-        symmetric, h = _stiffness(_product(d, theta)), _product(theta, b)
-        antisymmetric = 1 / h[1], -h[0] / h[1], h[2] - h[0] * h[3] / h[1]
-        for part in range(3):
-            sweep.direct[part, k] = (symmetric[part] + antisymmetric[part]) / 2
-            sweep.across[part, k] = (symmetric[part] - antisymmetric[part]) / 2
+def anisotropic_slice(trial: Trial, thickness: float, rock: Rock) -> tuple[Stiffness, Stiffness]:
+    """K_s/2 and K_a/2."""
+    b, d = _system(trial, rock)
+    theta = _tanh_over(_product(b, d), trial.omega * thickness / 2)
+    (xx, xz, zz), h = _stiffness(_product(d, theta)), _product(theta, b)
+    return (xx / 2, xz / 2, zz / 2), (0.5 / h[1], -0.5 * h[0] / h[1], (h[2] - h[0] * h[3] / h[1]) / 2)
 
 
 @kernel
-def anisotropic_half_space(sweep: Record, rock: Rock, phi: float | None) -> None:
-    """Replace the isotropic Z with the mirror image of an endless slice, for which Θ = 1/√BD."""
-    if phi is None:
-        return
-    for k in range(sweep.count):
-        b, d = _system(sweep, k, rock)
-        m = _product(b, d)
-        root = sqrt(max(m[0] * m[3] - m[1] * m[2], 1e-14 * sweep.slowness[k] ** 4))
-        scale = 1 / (root * sqrt(max(m[0] + m[3] + 2 * root, 1e-14)))
-        theta = (m[3] + root) * scale, -m[1] * scale, -m[2] * scale, (m[0] + root) * scale
-        xx, xz, zz = _stiffness(_product(d, theta))
-        sweep.below[XX, k], sweep.below[XZ, k], sweep.below[ZZ, k] = xx, -xz, zz
+def anisotropic_half_space(trial: Trial, rock: Rock) -> Stiffness:
+    """The mirror image of an endless slice, for which Θ = 1/√BD."""
+    b, d = _system(trial, rock)
+    m, p2 = _product(b, d), trial.slowness * trial.slowness
+    root = np.sqrt(np.maximum(m[0] * m[3] - m[1] * m[2], 1e-14 * p2 * p2))
+    scale = 1 / (root * np.sqrt(np.maximum(m[0] + m[3] + 2 * root, 1e-14)))
+    theta = (m[3] + root) * scale, -m[1] * scale, -m[2] * scale, (m[0] + root) * scale
+    xx, xz, zz = _stiffness(_product(d, theta))
+    return xx, -xz, zz
 
 
 @inlined
-def _system(sweep: Record, k: int, rock: Rock) -> tuple[Matrix, Matrix]:
+def _system(trial: Trial, rock: Rock) -> tuple[Matrix, Matrix]:
     """B and D."""
-    p, density = sweep.slowness[k], rock.density
-    A = density * dispersed(rock.vp, rock.qp, sweep, k) ** 2
-    L = density * dispersed(rock.vs, rock.qs, sweep, k) ** 2
+    p, density = trial.slowness, rock.density
+    vp, vs = (
+        dispersed(rock.vp, rock.qp, trial.log_frequency),
+        dispersed(rock.vs, rock.qs, trial.log_frequency),
+    )
+    A, L = density * vp * vp, density * vs * vs
     C, F = rock.phi * A, rock.eta * (A - 2 * L)
     return (-p, 1 / L, -density, p), (F * p / C, 1 / C, (A - F * F / C) * p * p - density, -F * p / C)
 
 
 @inlined
-def _stiffness(g: Matrix) -> tuple[float, float, float]:
+def _stiffness(g: Matrix) -> Stiffness:
     """From w = G y."""
     return g[2] - g[0] * g[3] / g[1], g[3] / g[1], 1 / g[1]
 
 
 @inlined
-def _tanh_over(m: Matrix, x: float) -> Matrix:
+def _tanh_over(m: Matrix, x: Vector) -> Matrix:
     """A Padé approximant at a small part of x, and then the double-angle formula."""
-    x *= 0.5**_HALVINGS
-    t = _quotient(_line(x, x**3 / 15, m), _line(1.0, 0.4 * x * x, m))
+    x = x * 0.5**_HALVINGS
+    t = _quotient(_line(x, x * x * x / 15, m), _line(1.0, 0.4 * x * x, m))
     for _ in range(_HALVINGS):
         t = _quotient(_line(0.0, 2.0, t), _line(1.0, 1.0, _product(m, _product(t, t))))
     return t
 
 
 @inlined
-def _line(offset: float, slope: float, m: Matrix) -> Matrix:
+def _line(offset: Any, slope: Any, m: Matrix) -> Matrix:
     return offset + slope * m[0], slope * m[1], slope * m[2], offset + slope * m[3]
 
 

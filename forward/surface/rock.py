@@ -3,9 +3,11 @@
 from math import pi
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from forward.body.anelastic import LEAST_DISPERSED
 from forward.compiled.jit import inlined
-from forward.compiled.lanes import Record
+from forward.compiled.vectors import Vector
 from forward.model import Layers, value_in
 
 
@@ -22,8 +24,18 @@ class Rock(NamedTuple):
     eta: Any
 
 
+class Trial(NamedTuple):
+    """A vector of periods, each with a phase velocity to be tried."""
+
+    omega: Vector
+    log_frequency: Vector
+    """Of Hz; only with attenuation."""
+    slowness: Vector
+
+
 @inlined
-def rock_of(layers: Layers, index: int) -> Rock:
+def rock_of(layers: Layers, index: Any) -> Rock:
+    """An unsigned index saves the test for a negative one."""
     return Rock(
         layers.vp[index],
         layers.vs[index],
@@ -37,11 +49,10 @@ def rock_of(layers: Layers, index: int) -> Rock:
 
 
 @inlined
-def dispersed(speed: float, quality: float | None, sweep: Record, k: int) -> float:
-    """At the frequency of lane k."""
+def dispersed(speed: float, quality: float | None, log_frequency: float) -> float:
     if quality is None:
         return speed
-    return speed * max(1 + sweep.log_frequency[k] * (1 / (pi * quality)), LEAST_DISPERSED)
+    return speed * np.maximum(1 + log_frequency * (1 / (pi * quality)), LEAST_DISPERSED)
 
 
 @inlined

@@ -1,6 +1,6 @@
 """Finds one mode's phase velocity at many periods at once: secant steps, kept in a bracket by the mode count.
 
-A starting guess only shortens the search. The count decides which root is returned.
+A guess of the root, and of the slope there, only shortens the search. The count decides which is returned.
 """
 
 from math import log, pi, sqrt
@@ -9,6 +9,7 @@ import numpy as np
 
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record, record_type
+from forward.compiled.vectors import DOUBLES
 from forward.model import Layers, Water, value_in
 from forward.surface.rock import dispersed, times
 from forward.surface.stiffness import PERIOD_LANES, SWEEP_FIELDS, sweep_love, sweep_rayleigh
@@ -16,7 +17,9 @@ from forward.surface.stiffness import PERIOD_LANES, SWEEP_FIELDS, sweep_love, sw
 _LANES = (np.float64, PERIOD_LANES)
 SEARCH = record_type(
     **SWEEP_FIELDS,
+    count=np.int64,  # of periods, in whole vectors
     velocity=_LANES,
+    slope=_LANES,  # of the secular function there, or 0 if it is unknown
     speed=_LANES,  # for the caller: the phase or group velocity that it derives
     ceiling=_LANES,  # S in the half-space, at which a mode is cut off
     lower=_LANES,
@@ -29,6 +32,7 @@ SEARCH = record_type(
 )
 
 _PROBE = 2e-3
+_LONGEST_NEWTON = 0.05
 _CONVERGING = 0.05
 """A secant step that leaves this share of the secular function had the right slope, and so will the next."""
 _WATER_LOAD = 0.13
@@ -51,27 +55,38 @@ def find_roots(search: Record, layers: Layers, love: bool, mode: int, tolerance:
         floor = min(floor, speed)
     floor = floor * 0.999 if love else _with_water(floor, layers.water) * 0.4
     for k in range(search.count):
-        ceiling = search.ceiling[k] = dispersed(speed, value_in(layers.qs, last), search, k)
-        search.lower[k], search.upper[k] = min(floor, dispersed(floor, least_q, search, k)), np.inf
+        ceiling = search.ceiling[k] = dispersed(speed, value_in(layers.qs, last), search.log_frequency[k])
+        search.lower[k] = min(floor, dispersed(floor, least_q, search.log_frequency[k]))
+        search.upper[k] = np.inf
         search.previous[k], search.least_secular[k], search.found[k] = np.nan, 0.0, False
         if not search.lower[k] < search.velocity[k] < ceiling:
             search.velocity[k] = min(_first_guess(layers, search.omega[k], love, mode), ceiling)
+            search.slope[k] = 0
         search.slowness[k] = 1 / search.velocity[k]
 
     for sweeps in range(_MOST_SWEEPS):
-        if love:
-            sweep_love(search, layers)
-        else:
-            sweep_rayleigh(search, layers)
+        for start in range(0, search.count, DOUBLES):
+            if _are_found(search, start, start + DOUBLES):
+                continue
+            if love:
+                sweep_love(search, start, layers)
+            else:
+                sweep_rayleigh(search, start, layers)
         # A stubborn root gets every other step by bisection, which cannot fail.
         secant = sweeps < _SECANT_SWEEPS or sweeps % 2 == 0
-        finished = True
         for k in range(search.count):
             if not search.found[k]:
                 search.found[k] = _step(search, k, mode, search.ceiling[k], tolerance, secant)
-                finished = finished and search.found[k] > 0
-        if finished:
+        if _are_found(search, 0, search.count):
             return
+
+
+@inlined
+def _are_found(search: Record, start: int, stop: int) -> bool:
+    found = 1
+    for k in range(start, stop):
+        found &= search.found[k]
+    return found > 0
 
 
 @inlined
@@ -140,15 +155,19 @@ def _step(search: Record, k: int, mode: int, ceiling: float, tolerance: float, s
         same_branch = search.previous_poles[k] == search.poles_below[k]
         search.previous[k], search.previous_secular[k] = trial, value
         search.previous_poles[k] = search.poles_below[k]
-        if np.isnan(previous):
-            following = trial * (1 - _PROBE if excess else 1 + _PROBE)
-        elif same_branch:
-            following = trial - value * (trial - previous) / (value - previous_value)
         is_near = same_branch and abs(trial - previous) < 3 * _PROBE * trial
-        converges = (
-            is_near and lower <= following <= upper and abs(value) < _CONVERGING * search.least_secular[k]
-        )
-        search.least_secular[k] = min(abs(value), abs(previous_value)) if is_near else 0.0
+        if np.isnan(previous):
+            following, is_newton = _first_step(trial, value, search.slope[k], excess)
+            search.least_secular[k] = abs(value) if is_newton else 0.0
+        elif same_branch:
+            search.slope[k] = (value - previous_value) / (trial - previous)
+            following = trial - value / search.slope[k]
+            converges = (
+                is_near and lower <= following <= upper and abs(value) < _CONVERGING * search.least_secular[k]
+            )
+            search.least_secular[k] = min(abs(value), abs(previous_value)) if is_near else 0.0
+        else:
+            search.least_secular[k] = 0.0
     if (abs(following - trial) if converges else search.upper[k] - lower) < tolerance * trial:
         search.velocity[k] = following if lower <= following <= upper else (lower + upper) / 2
         return True
@@ -159,3 +178,12 @@ def _step(search: Record, k: int, mode: int, ceiling: float, tolerance: float, s
         following = ceiling if search.upper[k] > ceiling else (lower + upper) / 2
     search.velocity[k], search.slowness[k] = following, 1 / following
     return False
+
+
+@inlined
+def _first_step(trial: float, value: float, slope: float, excess: float) -> tuple[float, bool]:
+    """Newton's, if a similar model's slope points the right way. Otherwise one that probes for the slope."""
+    towards = -trial if excess else trial
+    if slope != 0 and 0 <= -value / (slope * towards) < _LONGEST_NEWTON:
+        return trial - value / slope, True
+    return trial + _PROBE * towards, False

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from forward.compiled.jit import entry, inlined, kernel
 from forward.compiled.lanes import Record
+from forward.compiled.vectors import DOUBLES
 from forward.model import (
     DENSITY,
     THICKNESS,
@@ -26,7 +27,6 @@ from forward.surface.roots import SEARCH, find_roots
 from forward.surface.stiffness import PERIOD_LANES, sweep_rayleigh
 
 _EARTH_RADIUS = 6370.0
-_VECTOR = 4
 _GROUP_STEP = 1e-5
 """Relative step in frequency for dω/dk. It is taken upwards, where a mode near its cut-off still exists."""
 _GROUP_TOLERANCE = 1e-11
@@ -149,13 +149,13 @@ def _solve_all(
 def solve_curve(search: Record, layers: Layers, period: np.ndarray, branch: Branch, tolerance: float) -> None:
     """Fill `search.speed` for up to PERIOD_LANES periods.
 
-    `search.velocity` brings guesses of the phase velocities, and takes away good ones for a similar model.
+    `search.velocity` and `search.slope` bring guesses, and take away good ones for a similar model.
     """
-    # Repeating the last period fills the last vector, which is cheaper than finishing one lane at a time.
-    search.count = -(-period.size // _VECTOR) * _VECTOR
+    search.count = -(-period.size // DOUBLES) * DOUBLES
     for k in range(search.count):
-        source = min(k, period.size - 1)
+        source = min(k, period.size - 1)  # The last period fills the last vector.
         search.omega[k], search.velocity[k] = 2 * pi / period[source], search.velocity[source]
+        search.slope[k] = search.slope[source]
     if branch.group:
         tolerance = _GROUP_TOLERANCE
     find_roots(search, layers, branch.love, branch.mode, tolerance)
@@ -178,9 +178,10 @@ def solve_tilt(search: Record, layers: Layers, period: np.ndarray, tolerance: fl
     solve_curve(search, layers, period, Branch(False, False, 0, False), tolerance)
     for k in range(search.count):
         search.slowness[k] = 1 / (search.ceiling[k] if np.isnan(search.velocity[k]) else search.velocity[k])
-    sweep_rayleigh(search, layers)
+    for start in range(0, search.count, DOUBLES):
+        sweep_rayleigh(search, start, layers)
     for k in range(period.size):
-        xx, xz, zz = search.below[XX, k], search.below[XZ, k], search.below[ZZ, k]
+        xx, xz, zz = search.surface[XX, k], search.surface[XZ, k], search.surface[ZZ, k]
         search.speed[k] = atan(-xz / xx if abs(xx) > abs(zz) else -zz / xz) + 0 * search.velocity[k]
 
 

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -261,6 +260,6 @@ def test_the_allowance_for_a_dip_undoes_what_the_rays_do_to_the_mean_times():
         times[np.argmax(traces * (abs(times - near) < reach), axis=1)].mean()
         for near, reach in ((4.5, 1.5), (14.2, 1.6))
     )
-    found = under_a_dip(Crust(*crust_with_delays(ps, ppps, 6.3, 0.06)), SimpleNamespace(normal=lambda *_: 15))
+    found = under_a_dip(Crust(*crust_with_delays(ps, ppps, 6.3, 0.06)), 15 / 9)
     assert found.thickness == pytest.approx(36, abs=0.8)
     assert found.vp / found.vs == pytest.approx(1.75, abs=0.04)

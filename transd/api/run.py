@@ -1,32 +1,38 @@
 """`transd.run`."""
 
 import logging
+import os
 import tempfile
-from functools import cache
+import tomllib
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from transd.datatypes.user import OwnData
+import transd
 from transd.errors import InputError
+from transd.parallel.imports import importing
 from transd.parallel.launcher import launch
 from transd.parallel.pool import Coordinator
 from transd.parallel.progress import progress
 from transd.parallel.starting import job_of, with_workers
 from transd.parallel.stopping import WALL_TIME, Stopped
-from transd.runfile import RunSource, load_settings
+from transd.settings.inversion import DEFAULT_CHAINS
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from transd.datatypes.user import OwnData
+    from transd.runfile import RunSource
 
 logger = logging.getLogger(__name__)
 
 
 def run(
-    source: RunSource,
+    source: "RunSource",
     out: str | PathLike[str] | None = None,
     *,
-    data: OwnData = (),
+    data: "OwnData" = (),
     processes: int | None = None,
     wall_time: float | None = None,
     overwrite: bool = False,
@@ -61,11 +67,9 @@ def run(
     Stopped
         After `wall_time`, or on SIGTERM or SIGUSR1.
     """
-    from transd.posterior import open_result
-
     if out is not None:
         run_into(source, Path(out), data, processes=processes, wall_time=wall_time, overwrite=overwrite)
-        return open_result(out)
+        return transd.open_result(out)
     if processes is None and (started := launch()) and started.size != 1:
         raise InputError("MPI ranks need a folder that they all see; give `out`")
     with tempfile.TemporaryDirectory(prefix="transd-") as scratch:
@@ -75,32 +79,39 @@ def run(
             if WALL_TIME not in str(stop):
                 raise
             logger.warning("the wall time is over, and without `out` the run cannot go on: it is unfinished")
-        return open_result(scratch).load()
+        return transd.open_result(scratch).load()
 
 
 def run_into(
-    source: RunSource,
+    source: "RunSource",
     out: Path,
-    data: OwnData = (),
+    data: "OwnData" = (),
     *,
     processes: int | None,
     wall_time: float | None,
     overwrite: bool,
 ) -> None:
-    settings = cache(lambda: load_settings(source))
-
     def coordinate(coordinator: Coordinator) -> None:
-        # Imported only now, while the other processes start and do the same.
-        from transd.execution.inversion import invert
-        from transd.storage.folder import RunFolder
+        with importing():  # Only now, while the other processes start and do the same.
+            from transd.execution.inversion import invert
+            from transd.runfile import load_settings
+            from transd.storage.folder import RunFolder
 
-        invert(coordinator, settings(), RunFolder(out.absolute()), overwrite, progress, data)
+        invert(coordinator, load_settings(source), RunFolder(out.absolute()), overwrite, progress, data)
 
     job = job_of(source, out)
     with_workers(
-        coordinate,
-        shares=lambda: settings().sampler.chains,
-        job=job,
-        processes=processes,
-        wall_time=wall_time,
+        coordinate, shares=lambda: _chains_in(source), job=job, processes=processes, wall_time=wall_time
     )
+
+
+def _chains_in(source: "RunSource") -> int:
+    """A plain run file is not validated for this, as that would keep the workers waiting for its imports."""
+    if isinstance(source, str | PathLike) and os.path.isfile(source):  # noqa: PTH113 (never raises)
+        with suppress(OSError, ValueError, RecursionError):
+            sampler = tomllib.loads(Path(source).read_text("utf-8")).get("sampler", {})
+            if isinstance(sampler, dict) and isinstance(chains := sampler.get("chains", DEFAULT_CHAINS), int):
+                return chains
+    from transd.runfile import load_settings
+
+    return load_settings(source).sampler.chains

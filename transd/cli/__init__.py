@@ -1,5 +1,7 @@
 """What can be typed in a shell? Each command is a module, and imports heavy libraries only when it runs."""
 
+import atexit
+import gc
 import logging
 import sys
 from importlib import import_module
@@ -63,3 +65,4 @@ def main() -> None:
     logger = logging.getLogger("transd")
     logger.handlers = [_Stderr()]
     logger.setLevel(logging.INFO)
+    atexit.register(gc.freeze)  # Searching the libraries for garbage would delay the exit by half a second.

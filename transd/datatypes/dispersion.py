@@ -22,6 +22,8 @@ from transd.likelihood.curves import (
     ErrorModel,
     curve_term_with,
     fill_power,
+    keep_roots,
+    recall_roots,
 )
 from transd.likelihood.dataset import MAX_LAYERS, Dataset, Observed
 from transd.likelihood.geometry import Reach
@@ -82,11 +84,11 @@ class DispersionCurve(CurveData):
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
         flat = flatten(layers, term.love, work.flattened) if term.spherical else layers
         search, branch = work.search, Branch(term.love, term.group, term.mode, term.continued)
-        for k in range(term.count):
-            search.velocity[k] = fit.guess[k]
+        recall_roots(term, fit, search)
         solve_curve(search, flat, term.period[: term.count], branch, TOLERANCE)
+        keep_roots(term, search, fit)
         for k in range(term.count):
-            fit.guess[k], search.speed[k] = search.velocity[k], search.speed[k] - term.observed[k]
+            search.speed[k] -= term.observed[k]
         return fill_power(term, search.speed, fit)
 
     def predicted(self, model: forward.Model) -> np.ndarray:

@@ -19,7 +19,15 @@ from forward.surface.velocities import solve_tilt
 from transd import inputs
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
-from transd.likelihood.curves import MOST_PERIODS, CurveData, ErrorModel, curve_term_with, fill_power
+from transd.likelihood.curves import (
+    MOST_PERIODS,
+    CurveData,
+    ErrorModel,
+    curve_term_with,
+    fill_power,
+    keep_roots,
+    recall_roots,
+)
 from transd.likelihood.dataset import Dataset, Levels, Observed
 from transd.records import EllipticityCurve, Selection
 from transd.settings.base import PositiveRange
@@ -58,12 +66,12 @@ class EllipticityData(CurveData):
 
     @staticmethod
     def misfit(term: Record, layers: Layers, work: Record, fit: Record) -> float:
-        for k in range(term.count):
-            work.velocity[k] = fit.guess[k]
+        recall_roots(term, fit, work)
         solve_tilt(work, layers, term.period[: term.count], _TOLERANCE)
+        keep_roots(term, work, fit)
         for k in range(term.count):
             residual = (work.speed[k] if term.signed else abs(work.speed[k])) - term.observed[k]
-            fit.guess[k], work.speed[k] = work.velocity[k], residual - pi * np.rint(residual / pi)
+            work.speed[k] = residual - pi * np.rint(residual / pi)
         return fill_power(term, work.speed, fit)
 
     def predicted(self, model: forward.Model) -> np.ndarray:

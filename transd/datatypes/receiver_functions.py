@@ -22,6 +22,7 @@ from forward.body.polarisation import POLARISATION, amplify_radial, polarise, sp
 from forward.body.propagator import set_frequencies
 from forward.compiled.jit import kernel
 from forward.compiled.lanes import Record, record_type
+from forward.compiled.vectors import SINGLES, load, padded, spread, store
 from forward.model import Layers
 from transd import inputs
 from transd.classical.rf.receiver import free_surface_transform
@@ -30,8 +31,8 @@ from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
 from transd.likelihood import scattering
 from transd.likelihood.dataset import (
+    MOST_DATA,
     TERM_LANES,
-    VECTOR,
     Dataset,
     Gain,
     Levels,
@@ -164,7 +165,7 @@ class ReceiverFunctionStacks(Dataset):
     def fill_work(self, work: Record) -> None:
         """For each frequency, what its real and its imaginary part add to the whitened values."""
         operator = self._operator
-        padding = ((0, 0), (0, 0), (0, -len(operator) % VECTOR))
+        padding = ((0, 0), (0, 0), (0, -len(operator) % SINGLES))
         matrix = np.pad(np.stack([operator.real.T, -operator.imag.T], axis=1), padding)
         work.matrix[: matrix.size] = matrix.ravel()
 
@@ -176,14 +177,12 @@ class ReceiverFunctionStacks(Dataset):
         polarise(waves, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, 0.0)
         amplify_radial(waves, fit.gain)
         _divide(waves, term.rotation)
-        for i in range(lanes):
-            predicted[i] = 0
-        for k in range(term.frequencies):
-            start = 2 * k * lanes
-            of_real, of_imaginary = work.matrix[start : start + lanes], work.matrix[start + lanes :]
-            real, imaginary = waves.radial[0, k], waves.radial[1, k]
-            for i in range(lanes):
-                predicted[i] += of_real[i] * real + of_imaginary[i] * imaginary
+        for i in range(0, lanes, SINGLES):
+            of_real = of_imaginary = spread(np.float32(0))
+            for k in range(term.frequencies):
+                of_real = of_real + load(work.matrix, 2 * k * lanes + i) * waves.radial[0, k]
+                of_imaginary = of_imaginary + load(work.matrix, (2 * k + 1) * lanes + i) * waves.radial[1, k]
+            store(predicted, i, of_real + of_imaginary)
 
         amplitude = 1.0
         if term.free_amplitude:
@@ -245,7 +244,7 @@ def prepare_receiver_functions(
     first = traces[0]
     start, end, period = _window(traces, section, reach)
     # One term must hold the frequencies of that period, and the independent values of that window.
-    room = (TERM_LANES - VECTOR) / max(Passband.ROLL_OFF * period, 2.3 * (end - start))
+    room = MOST_DATA / max(Passband.ROLL_OFF * period, 2.3 * (end - start))
     passband = _passband(name, traces, section, room)
     if (end - start) * passband.highest < 4:
         raise InputError(
@@ -253,7 +252,7 @@ def prepare_receiver_functions(
             "widen `window`, or leave out the shortest traces"
         )
     times = np.arange(start, end, 0.2 / passband.highest)
-    frequency = np.arange(-(-int(period * passband.grid[-1]) // VECTOR) * VECTOR) / period
+    frequency = np.arange(padded(int(period * passband.grid[-1]))) / period
     synthesis = passband.synthesis(times, frequency)
     free = [np.ones_like(times), times] + ([] if first.rotation == "ZR" else [synthesis.sum(axis=1).real])
     samples = noise_samples(traces, times, passband)

@@ -19,13 +19,14 @@ from forward.body.three_component import fill_coupled
 from forward.compiled.elementary import SINGLE
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record, record_type
+from forward.compiled.vectors import padded
 from forward.model import Layers
 from transd.likelihood.cross_convolution import DISPLAY_TIMES, TYPICAL_FLOOR, Correlogram
 from transd.likelihood.dataset import (
     EXCLUDED,
     MAX_LAYERS,
+    MOST_DATA,
     TERM_LANES,
-    VECTOR,
     Dataset,
     Levels,
     Observed,
@@ -187,7 +188,7 @@ def terms_of(groups: list[list[Sector]], damping: float, seen_depth: float) -> I
     """Where a group's frequencies are too many for one term, it becomes several that each span the band."""
     for sectors in groups:
         every = np.unique(np.concatenate([sector.bin.frequency for sector in sectors]))
-        pieces = -(-every.size // (TERM_LANES - VECTOR))
+        pieces = -(-every.size // MOST_DATA)
         for frequency in (every[piece::pieces] for piece in range(pieces)):
             present = [(s, own) for s in sectors if (own := np.isin(s.bin.frequency, frequency)).any()]
             for number, ((back_azimuth, bin_), own) in enumerate(present):
@@ -203,7 +204,7 @@ def terms_of(groups: list[list[Sector]], damping: float, seen_depth: float) -> I
                     "damping": damping,
                     "seen_depth": seen_depth,
                     "opens_group": number == 0,
-                    "frequencies": -(-frequency.size // VECTOR) * VECTOR,
+                    "frequencies": padded(frequency.size),
                     "frequency": frequency,
                     "lane": lane,
                     "motion": np.array([motion.real, motion.imag]),

@@ -14,6 +14,7 @@ from forward.body.polarisation import POLARISATION, polarise, spectral_ratio
 from forward.body.propagator import set_frequencies
 from forward.compiled.jit import inlined
 from forward.compiled.lanes import Record
+from forward.compiled.vectors import SINGLES, load, padded, store
 from forward.model import Layers
 from transd.datatypes.directions import Directions
 from transd.errors import InputError
@@ -27,8 +28,8 @@ from transd.likelihood.cross_convolution import (
     sum_bin,
 )
 from transd.likelihood.dataset import (
+    MOST_DATA,
     TERM_LANES,
-    VECTOR,
     Dataset,
     Levels,
     Noise,
@@ -49,6 +50,8 @@ if TYPE_CHECKING:
 
     from transd.figures.fits import FitPanel
 
+Complex = tuple[Any, Any]
+"""Real and imaginary parts, which keep their precision, and may be vectors."""
 
 _LEAST_FLOOR = 0.06
 """Quiet stations on cratons have about 0.1. With less, the steps that stand for a gradient would count
@@ -88,14 +91,13 @@ class WaveformBins(Dataset):
         set_frequencies(work, term.frequency, term.frequencies)
         work.spacing = term.spacing
         polarise(work, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, term.damping)
-        gain = np.float32(fit.gain)
-        for k in range(term.frequencies):
-            v = work.vertical[0, k], work.vertical[1, k]
-            factor = gain * term.balance[k]
-            h = work.radial[0, k] * factor, work.radial[1, k] * factor
-            fit.power[k] = cross_power(term, k, v, h) / (
-                v[0] * v[0] + v[1] * v[1] + h[0] * h[0] + h[1] * h[1]
-            )
+        for k in range(0, term.frequencies, SINGLES):
+            factor = np.float32(fit.gain) * load(term.balance, k)
+            v, h = _complex_at(work.vertical, k), _complex_at(work.radial, k)
+            h = h[0] * factor, h[1] * factor
+            power = cross_power(v, h, _complex_at(term.vertical, k), _complex_at(term.radial, k))
+            # The padding has neither frequency nor balance, and must not give NaN.
+            store(fit.power, k, power / (v[0] * v[0] + v[1] * v[1] + h[0] * h[0] + h[1] * h[1] + 1e-37))
         has_gaps = term.place[term.count - 1] >= term.count
         for k in range(term.count * has_gaps):
             fit.power[k] = fit.power[term.place[k]]
@@ -152,7 +154,8 @@ class SummedWaveforms(WaveformBins):
         energy = 0.0
         for k in range(term.count):
             v, h = surface_motion(work, k, half_space, speed, term.incident_s)
-            fit.power[k] = cross_power(term, k, (v.real, v.imag), (h.real, h.imag))
+            V, H = (term.vertical[0, k], term.vertical[1, k]), (term.radial[0, k], term.radial[1, k])
+            fit.power[k] = cross_power((v.real, v.imag), (h.real, h.imag), V, H)
             energy += (v.real**2 + v.imag**2 + h.real**2 + h.imag**2) / term.count
         for k in range(term.count):
             fit.power[k] /= energy
@@ -160,11 +163,15 @@ class SummedWaveforms(WaveformBins):
 
 
 @inlined
-def cross_power(term: Record, k: int, v: tuple[float, float], h: tuple[float, float]) -> float:
-    """|vH − hV|², in real and imaginary parts, which keeps it in single precision."""
-    V, H = term.vertical, term.radial
-    real = v[0] * H[0, k] - v[1] * H[1, k] - h[0] * V[0, k] + h[1] * V[1, k]
-    imaginary = v[0] * H[1, k] + v[1] * H[0, k] - h[0] * V[1, k] - h[1] * V[0, k]
+def _complex_at(parts: np.ndarray, start: int) -> Complex:
+    return load(parts[0], start), load(parts[1], start)
+
+
+@inlined
+def cross_power(v: Complex, h: Complex, V: Complex, H: Complex) -> Any:
+    """|vH − hV|²."""
+    real = v[0] * H[0] - v[1] * H[1] - h[0] * V[0] + h[1] * V[1]
+    imaginary = v[0] * H[1] + v[1] * H[0] - h[0] * V[1] - h[1] * V[0]
     return real * real + imaginary * imaginary
 
 
@@ -240,7 +247,7 @@ def prepare_summed_waveforms(
 
 def terms_of(bin_: Bin, phase: Phase, window: Window, seen_depth: float) -> list[dict[str, Any]]:
     """One term, or several that each span the whole band where the frequencies are too many for one."""
-    pieces = -(-bin_.frequency.size // (TERM_LANES - VECTOR))
+    pieces = -(-bin_.frequency.size // MOST_DATA)
     terms = []
     for piece in range(pieces):
         part = slice(piece, None, pieces)
@@ -255,7 +262,7 @@ def terms_of(bin_: Bin, phase: Phase, window: Window, seen_depth: float) -> list
                 "damping": window.damping,
                 "seen_depth": seen_depth,
                 "place": place,
-                "frequencies": -(-frequency.size // VECTOR) * VECTOR,
+                "frequencies": padded(frequency.size),
                 "spacing": spacing,
                 "frequency": frequency,
                 "vertical": np.array([vertical.real, vertical.imag]),

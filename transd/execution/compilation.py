@@ -12,7 +12,8 @@ import numpy as np
 from filelock import FileLock, Timeout
 from llvmlite import binding
 
-from transd.jit import INTERPRETED, MISFIT_CACHE, SAMPLER_CACHE
+from forward.compiled.jit import INTERPRETED
+from transd.jit import MISFIT_CACHE, SAMPLER_CACHE
 from transd.likelihood.dispatch import misfit_address
 from transd.parallel.pool import Worker
 from transd.posterior.predictive import replicate

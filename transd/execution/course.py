@@ -21,7 +21,7 @@ from transd.posterior.opening import FEWEST_DRAWS
 from transd.problem import Problem
 from transd.runfile import Settings
 from transd.sampler.chain import uncounted
-from transd.settings.inversion import DEFAULT_DRAWS
+from transd.settings.inversion import DEFAULT_DRAWS, DEFAULT_WARMUP
 from transd.storage.checkpoints import History
 from transd.storage.folder import RunFolder
 from transd.storage.manifest import AFRESH, Manifest, write_manifest
@@ -30,7 +30,8 @@ from transd.text import whole
 
 logger = logging.getLogger(__name__)
 
-_GROWTH = 1.5
+_GROWTH, _STATED_GROWTH = 1.2, 1.5
+"""From one goal to the next. The second is what a stated `until_converged` means."""
 _DISAGREEING = 1.1
 """An R-hat at which sampling on would take longer than warming up again."""
 _LONGER_WARMUP, _LONGER_RUN = 1.25, 3
@@ -38,8 +39,8 @@ _LONGER_WARMUP, _LONGER_RUN = 1.25, 3
 _STRANDED = 3.0
 """How far a chain's mean log likelihood may lie below the best one's, in standard deviations of that one.
 Its log prior may make up half of that."""
-_MOST_ITERATIONS = 3_600_000
-_EARTH_START = {"thin": 800}
+_MOST_ITERATIONS = 4_500_000
+_EARTH_START = {"iterations": 500_000, "warmup": DEFAULT_WARMUP, "thin": 1250}
 _UNIFORM_START = {"iterations": 300_000, "warmup": 75_000, "thin": 400}
 """The uniform prior has fewer layers to find, and is tested sooner. A draw costs as much as 100 proposals."""
 
@@ -56,6 +57,7 @@ class Course:
     """The iterations at which a run gives up converging, and 0 for a run of a fixed length."""
     is_open: bool
     """Whether the run file leaves the lengths of the run and of its warm-up to us."""
+    growth: float = _STATED_GROWTH
 
     @classmethod
     def of(cls, stated: Settings) -> Self:
@@ -64,7 +66,8 @@ class Course:
         if not (execution.until_converged or (execution.until_converged is None and not has_length)):
             return cls(0, is_open=False)
         most = execution.max_iterations or (10 * sampler.iterations if has_length else _MOST_ITERATIONS)
-        return cls(most, is_open=not has_length and sampler.warmup is sampler.thin is None)
+        is_open = not has_length and sampler.warmup is sampler.thin is None
+        return cls(most, is_open, _STATED_GROWTH if execution.until_converged else _GROWTH)
 
     def begun(self, settings: Settings, stored: Manifest | None) -> Settings:
         """An open run with the lengths that it starts from, or that it has come to."""
@@ -78,7 +81,7 @@ class Course:
         """The iterations at which the run may end, with its present warm-up."""
         goals = [problem.settings.sampler.iterations]
         while goals[-1] < self.most:
-            goals.append(min(self.most, ceil(_GROWTH * goals[-1])))
+            goals.append(min(self.most, ceil(self.growth * goals[-1])))
         least = max(reached, problem.schedule.warmup + FEWEST_DRAWS * problem.schedule.thin)
         if goals[-1] < least:
             raise InputError(
@@ -87,8 +90,8 @@ class Course:
             )
         return [goal for goal in goals if goal >= least]
 
-    def after(self, result: xr.DataTree, settings: Settings) -> Next:
-        goal, measured = int(result.attrs["iterations"]), convergence(result.children["posterior"])
+    def after(self, goal: int, posterior: xr.Dataset | xr.DataTree, problem: Problem) -> Next:
+        settings, measured = problem.settings, convergence(posterior)
         rhat, ess = measured.largest_rhat, min(measured.smallest_ess, measured.smallest_ess_tail)
         figures = f"R-hat {rhat:.3f}, effective sample size {whole(ess)}"
         is_met = rhat <= settings.execution.rhat and ess >= settings.execution.ess
@@ -97,10 +100,10 @@ class Course:
                 f"not converged after {goal:,} iterations ({figures}); raise execution.max_iterations"
             )
             return Next.END
-        logger.info(f"{result.attrs['station']} after {goal:,} iterations: {figures}".lstrip())
+        logger.info(f"{problem.station.name} after {goal:,} iterations: {figures}".lstrip())
         if is_met:
             return Next.END
-        is_crowded = result["posterior"].sizes["draw"] > 3 * DEFAULT_DRAWS  # A longer run is thinned more.
+        is_crowded = posterior.sizes["draw"] > 3 * DEFAULT_DRAWS  # A longer run is thinned more.
         is_due = self.is_open and (rhat > _DISAGREEING or is_crowded)
         return Next.WARM_UP if is_due and _LONGER_RUN * goal <= self.most else Next.SAMPLE_ON
 
@@ -113,12 +116,12 @@ def warm_up_further(problem: Problem, folder: RunFolder) -> Problem:
     """
     histories = [History(folder.chain(number)) for number in range(problem.settings.sampler.chains)]
     fits, priors = (
-        np.array([np.concatenate([part.draws[name] for part in history]) for history in histories])
+        np.array([np.concatenate([part[name] for part in history.draws_by_part()]) for history in histories])
         for name in ("log_likelihood", "log_prior")
     )
     stranded = stranded_chains(fits, priors)
     iterations, warmup = (int(share * histories[0].iteration) for share in (_LONGER_RUN, _LONGER_WARMUP))
-    thin = max(1, (iterations - warmup) // DEFAULT_DRAWS)
+    thin = max(problem.schedule.thin, (iterations - warmup) // DEFAULT_DRAWS)
     problem = replace(
         problem, settings=with_sampler(problem.settings, iterations=iterations, warmup=warmup, thin=thin)
     )

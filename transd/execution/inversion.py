@@ -14,7 +14,7 @@ from transd.execution.sampling import Reached, Sample
 from transd.parallel.pool import Coordinator
 from transd.parallel.progress import Progress
 from transd.parallel.stopping import Alarm
-from transd.posterior.groups import frame_of
+from transd.posterior.groups import frame_of, posterior_of
 from transd.posterior.merge import merge
 from transd.posterior.opening import open_file
 from transd.problem import Problem, prepare
@@ -31,6 +31,8 @@ logger = logging.getLogger(__name__)
 
 MAX_RESULT_BYTES = 50 * 10**9
 """Before compression."""
+_TESTED_IN_MEMORY_BYTES = 2**27
+"""A larger run is merged for each test of its convergence, and read back piece by piece."""
 
 
 def invert(
@@ -115,11 +117,15 @@ def _compile(coordinator: Coordinator, problem: Problem) -> None:
         coordinator.alarm.heed_signal()
 
 
-def _refuse_size(problem: Problem, iterations: int) -> None:
+def _size_of(problem: Problem, iterations: int) -> int:
     draws = problem.settings.sampler.chains * problem.schedule.draws_after(iterations)
     data = sum(dataset.size for dataset in problem.datasets)
-    size = draws * (draw_type(problem.prior[0], data).itemsize + problem.depths.nbytes)
-    if size > MAX_RESULT_BYTES:
+    return draws * (draw_type(problem.prior[0], data).itemsize + problem.depths.nbytes)
+
+
+def _refuse_size(problem: Problem, iterations: int) -> None:
+    if (size := _size_of(problem, iterations)) > MAX_RESULT_BYTES:
+        draws = problem.settings.sampler.chains * problem.schedule.draws_after(iterations)
         raise InputError(
             f"{draws:,} draws would take {size / 1e9:,.0f} GB, and a result may take "
             f"{MAX_RESULT_BYTES / 1e9:.0f} GB; raise sampler.thin or output.depth_step, or run fewer chains"
@@ -190,10 +196,19 @@ def _conclude(problem: Problem, folder: RunFolder, goal: int, course: Course) ->
                 DamagedError(history.damaged[-1]) if history.damaged else f"{history.folder} is incomplete"
             )
             raise TransdError(f"{cause}; give the same command again to go on from the last good state")
+    is_small = _size_of(problem, goal) <= _TESTED_IN_MEMORY_BYTES
+    step = (
+        course.after(goal, posterior_of(problem, histories.values()), problem)
+        if course.most and is_small
+        else Next.END
+    )
+    if step is not Next.END:
+        return step
     with suppress(_GoesOn):
         with replacing(folder.result) as partial:
             merge(folder.frame, histories, partial, finished=True)
-            step = course.after(open_file(partial), problem.settings) if course.most else Next.END
+            if course.most and not is_small:
+                step = course.after(goal, open_file(partial).children["posterior"], problem)
             if step is not Next.END:
                 raise _GoesOn
         folder.frame.unlink()

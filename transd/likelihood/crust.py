@@ -14,7 +14,7 @@ below them compete: at least 90 % of the greatest such mean.
 """
 
 from math import sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,10 +43,6 @@ class MohoRule(NamedTuple):
     pivot: float = 0.0
     """km/s, or 0 for the rule without one."""
 
-    def varied(self, rng: np.random.Generator) -> "MohoRule":
-        """No one Vs parts crust from mantle. With a pivot per draw, a close choice shows as two modes."""
-        return self._replace(pivot=rng.normal(self.pivot, _PIVOT_SPREAD)) if self.pivot else self
-
 
 class Crust(NamedTuple):
     """`thickness` is the Moho's depth. Velocities are thickness over vertical travel time, without ice."""
@@ -66,6 +62,14 @@ def moho_rule(section: Moho, prior: Prior, under_water: bool = False) -> MohoRul
     if prior.has_reference_mantle:
         depths = depths[0], min(depths[1], prior.max_depth * (1 - 1e-9))
     return MohoRule(*depths, section.window or 8 * shrink, pivot)
+
+
+def varied(rule: MohoRule, deviates: np.ndarray) -> np.ndarray:
+    """A row for each standard normal deviate.
+
+    No one Vs parts crust from mantle. With a pivot per draw, a close choice shows as two modes.
+    """
+    return np.array(rule) + np.outer(deviates, MohoRule(0, 0, 0, _PIVOT_SPREAD * bool(rule.pivot)))
 
 
 @inlined
@@ -174,16 +178,17 @@ def basement_depths(thickness: np.ndarray, vs: np.ndarray, moho: np.ndarray) -> 
     return tops[np.arange(len(tops)), best]
 
 
-def under_a_dip(flat: Crust, rng: np.random.Generator) -> Crust:
+def under_a_dip(flat: Crust, deviate: Any) -> Crust:
     """The crust beneath the station, if the Moho dips by a random angle δ and passes for this flat one.
 
-    On average over back azimuth, Ps then comes cos δ times as late, and the multiples cos² δ times.
+    `deviate` is standard normal. On average over back azimuth, Ps then comes cos δ times as late, and the
+    multiples cos² δ times.
     """
-    cosine = np.cos(np.radians(rng.normal(0, _DIP_SPREAD)))
+    cosine = np.cos(np.radians(_DIP_SPREAD * deviate))
     return Crust(flat.thickness / cosine**2, flat.vs + (flat.vp - flat.vs) * cosine, flat.vs)
 
 
-def under_an_axis(flat: Crust, rng: np.random.Generator) -> Crust:
+def under_an_axis(flat: Crust, deviate: Any) -> Crust:
     """Likewise for anisotropy: steep rays, oblique ones and surface waves then feel different speeds."""
-    scale = np.exp(rng.normal(0, _AXIS_SPREAD))
+    scale = np.exp(_AXIS_SPREAD * deviate)
     return Crust(scale * flat.thickness, scale * flat.vp, scale * flat.vs)

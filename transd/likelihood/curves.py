@@ -19,6 +19,7 @@ from scipy.linalg import solve_triangular
 import forward
 from forward.compiled.jit import inlined
 from forward.compiled.lanes import Record
+from forward.compiled.vectors import DOUBLES, load, load_padded, store
 from forward.surface.stiffness import PERIOD_LANES
 from transd.likelihood.dataset import EXCLUDED, Dataset, Levels, Noise, term_type_with
 
@@ -39,10 +40,22 @@ def curve_term_with(**fields: DTypeLike) -> np.dtype:
         period=(np.float64, PERIOD_LANES),
         observed=(np.float64, PERIOD_LANES),
         correlated=np.bool_,
-        decorrelation=(np.float64, (MOST_PERIODS, MOST_PERIODS)),
+        decorrelation=(np.float64, (MOST_PERIODS, MOST_PERIODS)),  # transposed
         log_determinant=np.float64,
         **fields,
     )
+
+
+@inlined
+def recall_roots(term: Record, fit: Record, search: Record) -> None:
+    for k in range(term.count):
+        search.velocity[k], search.slope[k] = fit.guess[k], fit.slope[k]
+
+
+@inlined
+def keep_roots(term: Record, search: Record, fit: Record) -> None:
+    for k in range(term.count):
+        fit.guess[k], fit.slope[k] = search.velocity[k], search.slope[k]
 
 
 @inlined
@@ -53,11 +66,11 @@ def fill_power(term: Record, residual: np.ndarray, fit: Record) -> float:
         if np.isnan(residual[k]):
             residual[k] = 0
             offset += EXCLUDED
-    for k in range(term.count):
-        independent = 0.0 if term.correlated else residual[k]
+    for k in range(0, term.count, DOUBLES):
+        independent = load_padded(residual[: 0 if term.correlated else term.count], k, 0.0)
         for j in range(term.count if term.correlated else 0):
-            independent += term.decorrelation[k, j] * residual[j]
-        fit.power[k] = independent**2
+            independent = independent + load(term.decorrelation[j], k) * residual[j]
+        store(fit.power, k, independent * independent)
     return offset + term.log_determinant
 
 
@@ -134,6 +147,6 @@ def _decorrelated(error: np.ndarray, correlation: np.ndarray) -> dict[str, np.nd
     """A matrix W with W K Wᵀ = 1 and a diagonal W diag(error²) Wᵀ, which is the new variance."""
     values, vectors = np.linalg.eigh(correlation / np.outer(error, error))
     matrix = np.zeros((MOST_PERIODS, error.size))
-    matrix[: error.size] = (vectors / np.sqrt(values)).T / error
+    matrix[: error.size] = vectors / np.sqrt(values) / error[:, None]
     log_determinant = -np.sum(np.log(values) / 2 + np.log(error))
     return {"variance": 1 / values, "decorrelation": matrix, "log_determinant": log_determinant}

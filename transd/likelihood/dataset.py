@@ -39,13 +39,14 @@ EXCLUDED = -1e4
 """Log likelihood of a datum that a model cannot predict. Finite, so that annealing finds a way out."""
 MAX_LIKELY_GAINS = 6
 TERM_LANES = FREQUENCY_LANES
-VECTOR = 8
-"""Single-precision lanes per instruction. Terms are padded to a multiple with data of no weight."""
+MOST_DATA = 264
+"""Of one term. It is padded to whole vectors with data of no weight."""
 
 FIT = record_type(
     power=(np.float32, TERM_LANES),  # r²
     precision=(np.float32, TERM_LANES),  # weight / σ²
     guess=(np.float64, PERIOD_LANES),  # a start for the next model's root search
+    slope=(np.float64, PERIOD_LANES),  # likewise
     gain=np.float64,  # of the horizontals over the vertical, for `misfit` to read
     normaliser=np.float64,  # − weight Σ log σ²
     offset=np.float64,

@@ -8,11 +8,11 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numba.extending import register_jitable
 
-from forward.compiled.jit import pasted
+from forward.compiled.jit import INTERPRETED, pasted
 from forward.compiled.lanes import Record
 from forward.fabric import averaged
 from forward.model import PROPERTIES, Model, Physics, empty_table, table_of, unpack
-from transd.jit import INTERPRETED, MISFIT_CACHE, call, compiled_address
+from transd.jit import MISFIT_CACHE, call, compiled_address
 from transd.likelihood.dataset import FIT, MAX_LAYERS, Dataset
 
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)

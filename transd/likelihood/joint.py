@@ -1,6 +1,6 @@
 """The joint likelihood: the terms of all data sets, packed into arrays for the sampler."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import log
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 import forward
 from forward.compiled.jit import kernel, pasted
 from forward.compiled.lanes import Record, aligned_zeros, record_type
+from forward.compiled.vectors import DOUBLES, SINGLES, load, load_padded, padded, store
 from forward.fabric import averaged
 from forward.model import Physics, physics_of
 from transd.errors import InputError
@@ -17,7 +18,6 @@ from transd.jit import entry
 from transd.likelihood.dataset import (
     FIT,
     TERM_LANES,
-    VECTOR,
     Dataset,
     Gain,
     levels_by_dataset,
@@ -80,7 +80,7 @@ class Likelihood:
         self._alive.append(own)
         term.own, term.work = address_of(own), address_of(work)
         term.count = own[0].count = len(values["variance"])
-        term.lanes = own[0].lanes = -(-term.count // VECTOR) * VECTOR
+        term.lanes = own[0].lanes = padded(term.count)
         term.parts, term.weight = dataset.parts, dataset.parts / 2 * dataset.independence
         sampled = dataset.scale, dataset.floor, dataset.gain
         term.scale, term.floor, term.gain = (self.noise.index(p) if p else -1 for p in sampled)
@@ -103,17 +103,20 @@ class Likelihood:
         self.raise_failure()
         return fits
 
-    def pointwise(self, fits: np.ndarray, model: forward.Model, noise: np.ndarray) -> np.ndarray:
-        """Each datum's share of the log likelihood, in the order of the terms."""
+    def pointwise(self, fits: np.ndarray, models: Iterable[forward.Model], noise: np.ndarray) -> np.ndarray:
+        """Each datum's share of the log likelihood, in the order of the terms. All have a row per model."""
         counts = self.terms["count"]
         real = np.arange(TERM_LANES) < counts[:, None]
-        weight, offset = (np.repeat(x, counts) for x in (self.terms["weight"], fits["offset"] / counts))
-        precision, edge = fits["precision"][real], 0
-        shares = offset - fits["power"][real] * precision + weight * np.log(precision / weight)
-        for dataset, levels in levels_by_dataset(self.datasets, noise):
-            if (own := dataset.pointwise(dataset.seen(model), levels)) is not None:
-                shares[edge : edge + dataset.size] = own
-            edge += dataset.size
+        weight, offset = (np.repeat(x, counts, -1) for x in (self.terms["weight"], fits["offset"] / counts))
+        precision = fits["precision"][:, real]
+        shares = offset - fits["power"][:, real] * precision + weight * np.log(precision / weight)
+        edges = np.cumsum([dataset.size for dataset in self.datasets])
+        for row, model, own_noise in zip(shares, models, noise, strict=True):
+            for (dataset, levels), end in zip(
+                levels_by_dataset(self.datasets, own_noise), edges, strict=True
+            ):
+                if (own := dataset.pointwise(dataset.seen(model), levels)) is not None:
+                    row[end - own.size : end] = own
         return shares
 
     def __call__(self, model: forward.Model, noise: ArrayLike) -> float:
@@ -127,27 +130,20 @@ def fit_noise(term: Record, noise: np.ndarray, fit: Record) -> None:
     scale = noise[term.scale] if term.scale >= 0 else 1.0
     floor = noise[term.floor] if term.floor >= 0 else 0.0
     total = 0.0
-    for start in range(0, term.count, VECTOR):
-        product = 1.0  # one logarithm serves several data
-        for k in range(start, min(start + VECTOR, term.count)):
-            variance = scale * scale * term.variance[k] + floor * floor
-            fit.precision[k] = term.weight / variance
-            product *= variance
-        total += log(product)
+    for k in range(0, term.count, DOUBLES):
+        stated = load_padded(term.variance[: term.count], k, -1.0)
+        variance = np.where(stated < 0, 1.0, scale * scale * stated + floor * floor)
+        store(fit.precision, k, np.where(stated < 0, 0.0, term.weight / variance))
+        total += log(np.prod(variance))
     fit.normaliser = -term.weight * total
 
 
 @kernel
 def term_log_likelihood(term: Record, of_model: Record, of_noise: Record) -> float:
-    # Four partial sums, because one would wait for each addition in turn.
-    power, precision = of_model.power, of_noise.precision
-    a = b = c = d = 0.0
-    for k in range(term.lanes // 4):
-        a += power[4 * k] * precision[4 * k]
-        b += power[4 * k + 1] * precision[4 * k + 1]
-        c += power[4 * k + 2] * precision[4 * k + 2]
-        d += power[4 * k + 3] * precision[4 * k + 3]
-    total = of_noise.normaliser + of_model.offset - ((a + b) + (c + d))
+    misfit = load(of_model.power, 0) * load(of_noise.precision, 0)
+    for k in range(SINGLES, term.lanes, SINGLES):
+        misfit = misfit + load(of_model.power, k) * load(of_noise.precision, k)
+    total = of_noise.normaliser + of_model.offset - np.sum(misfit)
     # A replica that started on NaN could never leave it.
     return total if total > _HOPELESS else _HOPELESS
 

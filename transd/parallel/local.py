@@ -16,6 +16,7 @@ from queue import SimpleQueue
 from typing import IO, Any
 
 from transd.errors import TransdError
+from transd.parallel.imports import importing
 from transd.parallel.launcher import ONE_THREAD
 from transd.parallel.pool import Done, Link, work
 from transd.parallel.stopping import Alarm
@@ -92,5 +93,6 @@ def serve() -> None:
     alarm = Alarm()
     with alarm.listening(), suppress(TransdError):
         link = _Pipes(int(sys.argv[1]), int(sys.argv[2]), {0: (incoming, outgoing)})
-        import_module(_TASKS)  # while the coordinator reads the data
+        with importing():
+            import_module(_TASKS)  # while the coordinator reads the data
         work(link, alarm)

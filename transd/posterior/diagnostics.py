@@ -58,14 +58,14 @@ class Convergence:
 
 def convergence(posterior: xr.Dataset | xr.DataTree) -> Convergence:
     """Of every variable of a "posterior" group. A lone chain is tested by comparing its parts."""
-    results = Convergence(xr.Dataset(), xr.Dataset(), xr.Dataset())
+    results: list[dict[str, xr.DataArray]] = [{}, {}, {}]
     for name in map(str, posterior.data_vars):
         forms = _forms_of(name, posterior)
         like, each = forms[0].isel(chain=0, draw=0, drop=True), np.array([*map(_statistics_of, forms)])
         worst = np.fmax.reduce(each[:, 0]), *np.fmin.reduce(each[:, 1:])
-        for result, values in zip(vars(results).values(), worst, strict=True):
+        for result, values in zip(results, worst, strict=True):
             result[name] = xr.DataArray(values.reshape(like.shape), like.coords, like.dims)
-    return results
+    return Convergence(*map(xr.Dataset, results))
 
 
 def _forms_of(name: str, posterior: xr.Dataset | xr.DataTree) -> list[xr.DataArray]:

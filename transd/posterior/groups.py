@@ -1,7 +1,7 @@
 """The variables of a result, and its frame: the groups and attributes that are known before sampling."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -19,6 +19,7 @@ from transd.sampler.draws import prior_draws, profiles, site_of
 from transd.sampler.earth import COVER
 from transd.sampler.prior import HIGH, bounds_at
 from transd.sampler.prior.site import ICE_VS_RANGE
+from transd.storage.checkpoints import History
 from transd.storage.formats import RESULT
 
 PRIOR_DRAWS = 1000
@@ -70,6 +71,31 @@ def parameters(draws: np.ndarray, depths: np.ndarray, noise: Sequence[str]) -> d
     }
 
 
+def posterior_of(problem: Problem, histories: Collection[History]) -> xr.Dataset:
+    """Of chains of equal length, in memory."""
+    noise = [parameter.name for parameter in problem.noise]
+    parts = [
+        parameters(draws, problem.depths, noise) for history in histories for draws in history.draws_by_part()
+    ]
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return _by_chain(joined, len(histories), problem)
+
+
+def _by_chain(variables: dict[str, np.ndarray], chains: int, problem: Problem) -> xr.Dataset:
+    units = UNITS | {parameter.name: parameter.units for parameter in problem.noise}
+    return xr.Dataset(
+        {
+            name: (
+                ("chain", "draw", "depth")[: values.ndim + 1],
+                np.split(values, chains),
+                {"units": units[name]},
+            )
+            for name, values in variables.items()
+        },
+        {"chain": np.arange(chains), "draw": np.arange(len(variables["vs"]) // chains), **_depth(problem)},
+    )
+
+
 def frame_of(problem: Problem) -> xr.DataTree:
     groups = {
         "/": xr.Dataset(attrs=_attributes(problem)),
@@ -109,16 +135,9 @@ def _depth(problem: Problem) -> dict[str, Any]:
 
 def _prior(problem: Problem) -> xr.Dataset:
     rng = np.random.default_rng(np.random.SeedSequence(problem.schedule.seed, spawn_key=(0,)))
-    units = UNITS | {parameter.name: parameter.units for parameter in problem.noise}
     noise = [parameter.name for parameter in problem.noise]
     variables = parameters(prior_draws(problem.prior, PRIOR_DRAWS, rng), problem.depths, noise)
-    prior = xr.Dataset(
-        {
-            name: (("chain", "draw", "depth")[: values.ndim + 1], values[None], {"units": units[name]})
-            for name, values in variables.items()
-        },
-        {"chain": [0], "draw": np.arange(PRIOR_DRAWS), **_depth(problem)},
-    )
+    prior = _by_chain(variables, 1, problem)
     for name in (name for name, values in variables.items() if values.ndim > 1):
         prior[name].encoding.update(zlib=True, complevel=1, shuffle=False)
     return prior

@@ -14,7 +14,7 @@ from transd.likelihood.dispatch import both_tables
 from transd.likelihood.joint import Likelihood
 from transd.sampler.adaptation.scouting import Scouts
 from transd.sampler.adaptation.warmup import Adaptation
-from transd.sampler.draws import draw_type, fill_draw
+from transd.sampler.draws import DEVIATES, draw_type, draws_of, model_in
 from transd.sampler.earth import EARTH, STRENGTH
 from transd.sampler.moves import MOVES
 from transd.sampler.prior import draw_from_prior, physics_under
@@ -38,6 +38,7 @@ _FABRIC_ANNEALING = Annealing(0.05, 0.8, 100.0)
 _AFTER_SCOUTS = Annealing(0.3, 0.4, 1.0)
 _CORRIDORS = (3.0, 10.0)
 _PER_MOVE = ("step", "proposed", "accepted")
+_DRAWS_AT_ONCE = 64
 _NOISE_WEIGHT = 0.6
 """Per noise parameter, on the scale of the moves' weights."""
 
@@ -107,14 +108,21 @@ class Chain:
     def advance(self, iterations: int) -> np.ndarray:
         """Run on, and return the draws that fall within these iterations."""
         stop, schedule = self.iteration + iterations, self.schedule
-        done = schedule.draws_after(self.iteration)
-        draws = np.zeros(schedule.draws_after(stop) - done, self.draw_type)
-        for number, draw in enumerate(draws, done + 1):
-            self._run_to(schedule.warmup + number * schedule.thin)
-            cold = self._ladder.rungs[0].replica
-            model = fill_draw(draw, self._ladder.earths, cold, self._posterior.prior, self._rng)
-            draw["pointwise"] = self._likelihood.pointwise(self._ladder.fits[cold], model, draw["noise"])
+        first = schedule.warmup + (schedule.draws_after(self.iteration) + 1) * schedule.thin
+        kept = range(first, stop + 1, schedule.thin)
+        draws = [self._draws_at(kept[k : k + _DRAWS_AT_ONCE]) for k in range(0, len(kept), _DRAWS_AT_ONCE)]
         self._run_to(stop)
+        return np.concatenate([np.zeros(0, self.draw_type), *draws])
+
+    def _draws_at(self, iterations: range) -> np.ndarray:
+        (rungs, *replicas), deviates = self._ladder, np.empty((len(iterations), DEVIATES))
+        earths, fits = (np.empty((len(iterations), *part.shape[1:]), part.dtype) for part in replicas)
+        for row, iteration in enumerate(iterations):
+            self._run_to(iteration)
+            earths[row], fits[row] = (part[rungs["replica"][0]] for part in replicas)
+            self._rng.standard_normal(out=deviates[row])
+        draws = draws_of(earths, deviates, self._posterior.prior, self.draw_type)
+        draws["pointwise"] = self._likelihood.pointwise(fits, map(model_in, draws), draws["noise"])
         return draws
 
     def _run_to(self, stop: int) -> None:

@@ -4,14 +4,25 @@ import numpy as np
 
 import forward
 from forward.compiled.lanes import Record
-from forward.fabric import averaged
-from forward.model import PROPERTIES, empty_table, model_of
-from transd.likelihood.crust import MohoRule, crust_of, under_a_dip, under_an_axis
+from forward.model import DRY_AND_ELASTIC, PROPERTIES, empty_table, model_of, unpack
+from transd.jit import entry
+from transd.likelihood.crust import (
+    Crust,
+    MohoRule,
+    average_crust,
+    rule_in,
+    under_a_dip,
+    under_an_axis,
+    varied,
+)
+from transd.likelihood.dispatch import both_tables
 from transd.sampler.earth import COVER, LOG_SEDIMENT_Q
-from transd.sampler.prior import HIGH, LOW, draw_from_prior, model_of_earth
+from transd.sampler.prior import HIGH, LOW, build_layers, draw_from_prior
 from transd.sampler.prior.record import optional_properties
 
 _DERIVED = ("moho_depth", "crust_vp", "crust_vs", "log_prior", "log_likelihood")
+DEVIATES = 2
+"""Standard normal ones, for each draw: they vary the Moho's rule, and the allowance for a dip or an axis."""
 
 
 def draw_type(prior: Record, data: int) -> np.dtype:
@@ -44,30 +55,49 @@ def properties_in(draws: Record) -> list[str]:
     return [name for name in PROPERTIES if name in draws.dtype.names]
 
 
-def fill_draw(
-    draw: Record, earths: np.ndarray, index: int, prior: np.ndarray, rng: np.random.Generator
-) -> forward.Model:
-    earth, model = earths[index], model_of_earth(earths, index, prior)
-    draw["n_interfaces"], draw["noise"] = earth.n, earth.noise[: draw["noise"].size]
-    draw["log_prior"], draw["log_likelihood"] = earth.log_prior, earth.log_likelihood
-    crust = crust_of(averaged(model), MohoRule(*prior[0].moho_rule).varied(rng))
+def draws_of(earths: np.ndarray, deviates: np.ndarray, prior: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """All but their `pointwise`."""
+    draws, crusts = np.zeros(earths.size, dtype), np.empty((len(Crust._fields), earths.size))
+    rows = [list(PROPERTIES).index(name) for name in properties_in(draws)]
+    columns = np.full((len(rows), *draws["vs"].shape), np.nan)
+    own_rows = np.array(rows) + len(PROPERTIES) * prior[0].azimuthal_anisotropy
+    rules = varied(MohoRule(*prior[0].moho_rule), deviates[:, 0])
+    _measure(earths, prior, rules, both_tables(), own_rows, columns, crusts)
+    crust = Crust(*crusts)
     if lobes := prior[0].leading_lobes:
-        crust = (under_a_dip if lobes == 1 else under_an_axis)(crust, rng)
-    draw["moho_depth"], draw["crust_vp"], draw["crust_vs"] = crust
-    for name, value in site_of(earth.site, prior[0]).items():
-        draw[name] = value
-    for name in properties_in(draw):
-        draw[name] = np.nan
-        draw[name][: model.vs.size] = getattr(model, name)
-    return model
+        crust = (under_a_dip if lobes == 1 else under_an_axis)(crust, deviates[:, 1])
+    values = dict(zip(_DERIVED, (*crust, earths["log_prior"], earths["log_likelihood"]), strict=True))
+    values |= dict(zip(properties_in(draws), columns, strict=True)) | site_of(earths["site"].T, prior[0])
+    values |= {"n_interfaces": earths["n"], "noise": earths["noise"][:, : prior[0].noise_parameters]}
+    for name, value in values.items():
+        draws[name] = value
+    return draws
+
+
+@entry
+def _measure(
+    earths: np.ndarray,
+    prior: np.ndarray,
+    rules: np.ndarray,
+    table: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    crusts: np.ndarray,
+) -> None:
+    """Copy these `rows` of each model's table, and find its crust."""
+    for draw in range(earths.size):
+        size = build_layers(earths[draw], prior[0], table)
+        for row in range(rows.size):
+            for layer in range(size):
+                columns[row, draw, layer] = table[rows[row], layer]
+        crust = average_crust(unpack(table, size, DRY_AND_ELASTIC), rule_in(rules[draw]))
+        crusts[0, draw], crusts[1, draw], crusts[2, draw] = crust
 
 
 def prior_draws(prior: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Independent draws from the prior, in the form of a chain's."""
-    earths, draws = draw_from_prior(prior[0], count, rng), np.zeros(count, draw_type(prior[0], 0))
-    for index, draw in enumerate(draws):
-        fill_draw(draw, earths, index, prior, rng)
-    return draws
+    earths = draw_from_prior(prior[0], count, rng)
+    return draws_of(earths, rng.standard_normal((count, DEVIATES)), prior, draw_type(prior[0], 0))
 
 
 def model_in(draw: Record) -> forward.Model:

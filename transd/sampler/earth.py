@@ -4,6 +4,7 @@ import numpy as np
 
 from forward.compiled.jit import inlined
 from forward.compiled.lanes import Record, record_type
+from forward.compiled.vectors import DOUBLES, Vector, load
 from transd.likelihood.dataset import MAX_LAYERS
 from transd.likelihood.joint import MAX_NOISE_PARAMETERS
 
@@ -13,6 +14,7 @@ SITE = COVER, COVER_VP, COVER_VS, LOG_SEDIMENT_Q = range(4)
 """COVER is the thickness of the water or the ice."""
 FABRIC = STRENGTH, P_RATIO, BULGE, AXIS_TREND, AXIS_PLUNGE = tuple(range(5))
 """The anisotropy of S; that of P, and the bulge of `give_fabric`, each over it; and two angles in degrees."""
+_NUMBERS = np.arange(float(MAX_LAYERS))
 
 EARTH = record_type(
     n=np.int64,  # interfaces
@@ -30,6 +32,7 @@ EARTH = record_type(
     deep_anomaly=np.float64,  # relative, of the reference mantle far below max_depth
     noise=(np.float64, MAX_NOISE_PARAMETERS),  # with the gains
     coordinates=(np.float64, 3 * MAX_LAYERS),  # room for a jump to work in
+    chi_squared=(np.float64, DOUBLES),  # likewise
     log_prior=np.float64,
     log_likelihood=np.float64,
 )
@@ -59,6 +62,12 @@ def copy_structure(source: Record, target: Record) -> None:
 @inlined
 def thickness(earth: Record, layer: int) -> float:
     return earth.edges[layer + 1] - earth.edges[layer]
+
+
+@inlined
+def are_layers(earth: Record, start: int) -> Vector:
+    """Which lanes of a vector from layer `start` on are in use. The others hold what is left over."""
+    return load(_NUMBERS, start) <= earth.n
 
 
 @inlined

@@ -87,7 +87,7 @@ def accept_or_reject(
 @inlined
 def _copy_guess(term: Record, source: Record, target: Record) -> None:
     for k in range(min(term.lanes, source.guess.size)):
-        target.guess[k] = source.guess[k]
+        target.guess[k], target.slope[k] = source.guess[k], source.slope[k]
 
 
 @kernel

@@ -14,12 +14,12 @@ class Execution(Section):
     """Time between checkpoints, s."""
     until_converged: Annotated[bool | None, Formerly(False)] = None
     """After `sampler.iterations`, go on by half as much again each time until `rhat` and `ess` are met. By
-    default true, unless `sampler.iterations` is stated. Where `iterations`, `warmup` and `thin` are all left
-    out, chains that disagree also warm up for longer."""
+    default a run goes on by a fifth each time, unless `sampler.iterations` is stated. Where `iterations`,
+    `warmup` and `thin` are all left out, chains that disagree also warm up for longer."""
     rhat: float = Field(default=1.01, gt=1)
     """Greatest R-hat that `until_converged` accepts, for Vs at any depth and for every other parameter."""
     ess: Positive = 400.0
     """Least effective sample size that `until_converged` accepts, in the bulk and in the tails, likewise."""
     max_iterations: int | None = Field(default=None, ge=20, le=10**11)
-    """Where `until_converged` gives up, per chain. By default 3,600,000, or ten times a stated
+    """Where `until_converged` gives up, per chain. By default 4,500,000, or ten times a stated
     `sampler.iterations`."""

@@ -12,6 +12,7 @@ MAX_BOUND_ROWS = 1000
 MAX_Q_ROWS = 50
 MAX_GRID_DEPTHS = 10_000
 MAX_DRAWS_PER_CHAIN = 1_000_000
+DEFAULT_CHAINS = 4
 DEFAULT_DRAWS = 1000
 DEFAULT_WARMUP = 150_000
 UNIFORM_INTERFACES, UNIFORM_VS, UNIFORM_VPVS = (1, 35), (2.3, 5.0), (1.6, 1.9)
@@ -197,11 +198,11 @@ class Moho(Section):
 class Sampler(Section):
     """`[sampler]`: how long and how hard to sample."""
 
-    chains: int = Field(default=4, ge=1, le=10_000)
+    chains: int = Field(default=DEFAULT_CHAINS, ge=1, le=10_000)
     """Independent chains, each with a temperature ladder of its own."""
     iterations: int = Field(default=400_000, ge=20, le=10**11)
-    """Per chain, warm-up included. An iteration is one proposal at every temperature. Left out, it
-    is only where `execution.until_converged` starts, and that is 300,000 under the uniform prior."""
+    """Per chain, warm-up included. An iteration is one proposal at every temperature. Left out, the
+    run goes on until it has converged, and is first tested at 500,000, or 300,000 under the uniform prior."""
     warmup: int | None = Field(default=None, ge=0)
     """Iterations that are spent on annealing and adaptation and then dropped. By default a quarter of a
     stated `iterations`, and otherwise 150,000."""

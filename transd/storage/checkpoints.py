@@ -85,6 +85,12 @@ class History:
     def __iter__(self) -> Iterator[Checkpoint]:
         return (_read(part.path) for part in self.parts)
 
+    def draws_by_part(self) -> Iterator[np.ndarray]:
+        """Far quicker than whole checkpoints, whose state is hundreds of small arrays."""
+        for part in self.parts:
+            with _open(part.path) as file:
+                yield _table(file["draws"])
+
     def latest(self) -> Checkpoint:
         return _read(self.parts[-1].path)
 

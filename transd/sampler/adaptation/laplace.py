@@ -1,6 +1,6 @@
 """Laplace approximations: climb from a model to its local peak, and fit a Gaussian there."""
 
-from math import sqrt
+from math import exp, sqrt
 
 import numpy as np
 from numpy.random import Generator
@@ -19,7 +19,7 @@ from transd.sampler.tempering import Posterior
 _MOST_COORDINATES = 48
 """Coordinates. In more, a Gaussian is too poor a likeness for a jump to be accepted."""
 _CLIMBS = 5
-_LINE_SEARCH = np.array([0, 0.3, 1.0])
+_LINE_SEARCH = np.array([[0], [0.3], [1.0]])
 _WIDENING = 1.15
 # By kind of coordinate: time, as a fraction of that to the greatest depth; log Vs; Vp/Vs.
 _DIFFERENCES = np.array([5e-6, 1e-4, 1e-3])
@@ -45,21 +45,23 @@ class LaplaceFitter:
         """A component's centre with an interface taken out, or one of no contrast put in, or both."""
         component = np.searchsorted(mixture.cumulative_weight, rng.random(), "right")
         n, prior = int(mixture.interfaces[component]), self._prior[0]
-        times, log_vs, vpvs = np.split(mixture.centre[component, : mixture.size[component]], [n, 2 * n + 1])
-        layers, chance = np.arange(n + 1), rng.random()
+        centre = mixture.centre[: mixture.size[component], component]
+        times, log_vs, vpvs = centre[:n].tolist(), centre[n : 2 * n + 1], centre[2 * n + 1 :]
+        layers, chance = list(range(n + 1)), rng.random()
         if chance < 0.4 and n:
             lost = rng.integers(n)
-            times, layers = np.delete(times, lost), np.delete(layers, lost + rng.integers(2))
-        if (chance > 0.15 and times.size < prior.interfaces[HIGH]) or times.size < prior.interfaces[LOW]:
-            tops, vs = np.r_[0, times], np.exp(log_vs[layers])
-            edges, depth = (
-                np.r_[0, np.cumsum(np.diff(tops) * vs[:-1])],
-                draw_depth(birth_proposal, prior, rng),
-            )
-            host = np.searchsorted(edges, depth, "right") - 1
-            times = np.insert(times, host, tops[host] + (depth - edges[host]) / vs[host])
-            layers = np.insert(layers, host, layers[host])
-        return times.size, np.r_[times, log_vs[layers], vpvs[layers] if prior.vpvs_per_layer else vpvs]
+            del times[lost], layers[lost + rng.integers(2)]
+        if (chance > 0.15 and len(times) < prior.interfaces[HIGH]) or len(times) < prior.interfaces[LOW]:
+            depth, host, top = draw_depth(birth_proposal, prior, rng), 0, 0.0
+            while (
+                host < len(times) and (thickness := (times[host] - top) * exp(log_vs[layers[host]])) <= depth
+            ):
+                depth, host, top = depth - thickness, host + 1, times[host]
+            times.insert(host, top + depth / exp(log_vs[layers[host]]))
+            layers.insert(host, layers[host])
+        return len(times), np.concatenate(
+            [times, log_vs[layers], vpvs[layers] if prior.vpvs_per_layer else vpvs]
+        )
 
     def climb(self, n: int, point: np.ndarray, noise: np.ndarray) -> Component | None:
         """By Gauss-Newton steps, damped so that no direction is wider than the Gaussian can be trusted.
@@ -73,13 +75,14 @@ class LaplaceFitter:
         kinds = np.repeat([0, 1, 2], [n, n + 1, point.size - 2 * n - 1])
         difference, widest = (self._units * _DIFFERENCES)[kinds], (self._units * _WIDEST)[kinds]
         fits = np.zeros(self._posterior.terms.size, FIT)
+        offsets, damping = np.eye(point.size + 1, point.size, -1) * difference, np.diag(widest**-2.0)
         for _ in range(_CLIMBS):
-            _, residuals = self._probe(np.vstack([point, point + np.diag(difference)]), fits)
+            _, residuals = self._probe(point + offsets, fits)
             slopes = (residuals[1:] - residuals[0]) / difference[:, None]
-            curvature = (slopes * self._parts) @ slopes.T + np.diag(widest**-2.0)
-            if not np.isfinite(curvature).all() or curvature.max() * widest.max() ** 2 > 1e14:
+            curvature = (slopes * self._parts) @ slopes.T + damping
+            if not curvature.trace() * widest.max() ** 2 < 1e14:
                 return None
-            trials = point - np.outer(_LINE_SEARCH, np.linalg.solve(curvature, slopes @ residuals[0]))
+            trials = point - _LINE_SEARCH * np.linalg.solve(curvature, slopes @ residuals[0])
             heights, _ = self._probe(trials, fits)
             point = trials[heights.argmax()]
             if not heights.max() > heights[0] + 0.3:

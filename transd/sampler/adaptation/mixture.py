@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from forward.compiled.jit import kernel
+from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
+from forward.compiled.vectors import DOUBLES, Vector, load_padded, spread, store
 from transd.sampler.adaptation.coordinates import from_coordinates, log_jacobian, to_coordinates
 
 _MOST_COMPONENTS = 500
@@ -24,6 +25,8 @@ _TWIN = 1.5
 """A component whose centre has a smaller χ² under a better component adds nothing."""
 _FAR = 70.0
 """A component's density counts as zero this far above twice the mean of its χ². No draw ever lands there."""
+
+STORED = ("interfaces", "size", "centre", "whitening", "log_height")
 
 
 class Component(NamedTuple):
@@ -36,7 +39,8 @@ class Component(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """One row per component, padded with zeros to the greatest number of coordinates."""
+    """The last axis is that of the components, in the order of their interfaces. The others are padded with
+    zeros to the greatest number of coordinates."""
 
     interfaces: np.ndarray
     size: np.ndarray
@@ -53,52 +57,62 @@ def jump(earth: Record, prior: Record, mixture: Mixture, rng: Generator) -> floa
     """As any move, this returns the log proposal ratio."""
     point = earth.coordinates
     to_coordinates(earth, prior, point)
-    reverse = _log_density(mixture, point, earth.n)
+    reverse = _log_density(mixture, earth)
     if reverse == -inf:
         return -inf
 
     component, chance = 0, rng.random()
     while mixture.cumulative_weight[component] <= chance:
         component += 1
-    centre, whitening = mixture.centre[component], mixture.whitening[component]
+    centre, whitening = mixture.centre[:, component], mixture.whitening[:, :, component]
     for i in range(mixture.size[component]):
         value = rng.standard_normal()
         for j in range(i):
             value -= whitening[i, j] * (point[j] - centre[j])
         point[i] = centre[i] + value / whitening[i, i]
     from_coordinates(point, mixture.interfaces[component], prior, earth)
-    return reverse - _log_density(mixture, point, earth.n)
+    return reverse - _log_density(mixture, earth)
 
 
 @kernel
-def _log_density(mixture: Mixture, point: np.ndarray, n: int) -> float:
-    """Of the mixture, with respect to depths and Vs."""
+def _log_density(mixture: Mixture, earth: Record) -> float:
+    """Of the mixture at the coordinates of `earth`, with respect to depths and Vs."""
+    first = stop = 0
+    for interfaces in mixture.interfaces:
+        first, stop = first + (interfaces < earth.n), stop + (interfaces <= earth.n)
     total = 0.0
-    for component in range(mixture.size.size):
-        if mixture.interfaces[component] == n:
-            total += _component_density(mixture, component, point)
-    return log(total) - log_jacobian(point, n) if total > 0 else -inf
+    for start in range(first, stop, DOUBLES):
+        size = mixture.size[start]
+        store(earth.chi_squared, 0, _chi_squared_from(mixture, start, earth.coordinates, size))
+        for component in range(start, min(start + DOUBLES, stop)):
+            chi_squared = earth.chi_squared[component - start]
+            if chi_squared <= 2 * size + _FAR:
+                total += exp(mixture.log_peak[component] - chi_squared / 2)
+    return log(total) - log_jacobian(earth.coordinates, earth.n) if total > 0 else -inf
 
 
-@kernel
-def _component_density(mixture: Mixture, component: int, point: np.ndarray) -> float:
-    chi_squared = 0.0
-    for i in range(mixture.size[component]):
-        value = 0.0
+@inlined
+def _chi_squared_from(mixture: Mixture, start: int, point: np.ndarray, size: int) -> Vector:
+    """Under a vector of components. It is cut short once all are far."""
+    chi_squared = spread(0.0)
+    for i in range(size):
+        value = spread(0.0)
         for j in range(i + 1):
-            value += mixture.whitening[component, i, j] * (point[j] - mixture.centre[component, j])
-        chi_squared += value * value
-        if chi_squared > 2 * mixture.size[component] + _FAR:
-            return 0.0
-    return exp(mixture.log_peak[component] - chi_squared / 2)
+            offset = point[j] - load_padded(mixture.centre[j], start, 0.0)
+            value = value + load_padded(mixture.whitening[i, j], start, 0.0) * offset
+        chi_squared = chi_squared + value * value
+        if np.min(chi_squared) > 2 * size + _FAR:
+            break
+    return chi_squared
 
 
 def mixture_of(components: list[Component]) -> Mixture:
+    components = sorted(components, key=lambda component: component.interfaces)
     sizes = np.array([component.centre.size for component in components], np.int64)
     width = sizes.max(initial=1)
-    centre, whitening = np.zeros((sizes.size, width)), np.zeros((sizes.size, width, width))
-    for row, (component, size) in enumerate(zip(components, sizes, strict=True)):
-        centre[row, :size], whitening[row, :size, :size] = component.centre, component.whitening
+    centre, whitening = np.zeros((width, sizes.size)), np.zeros((width, width, sizes.size))
+    for k, (component, size) in enumerate(zip(components, sizes, strict=True)):
+        centre[:size, k], whitening[:size, :size, k] = component.centre, component.whitening
     log_weight = _FLATTENING * _log_weights(components)
     log_weight -= np.logaddexp.reduce(log_weight)
     cumulative = np.cumsum(np.exp(log_weight))
@@ -116,13 +130,15 @@ def mixture_of(components: list[Component]) -> Mixture:
     )
 
 
-def components_of(mixture: Mixture) -> list[Component]:
-    rows = zip(
-        mixture.interfaces, mixture.size, mixture.centre, mixture.whitening, mixture.log_height, strict=True
-    )
+def rows_of(mixture: Mixture) -> dict[str, np.ndarray]:
+    """As it is stored, with the components along the first axis."""
+    return {name: np.moveaxis(getattr(mixture, name), -1, 0) for name in STORED}
+
+
+def components_in(rows: dict[str, np.ndarray]) -> list[Component]:
     return [
         Component(int(n), c[:size].copy(), w[:size, :size].copy(), float(height))
-        for n, size, c, w, height in rows
+        for n, size, c, w, height in zip(*(rows[name] for name in STORED), strict=True)
     ]
 
 

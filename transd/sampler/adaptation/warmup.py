@@ -6,7 +6,7 @@ from numpy.random import Generator
 from transd.sampler.adaptation.birth_proposal import adapt_births, note_interfaces, uniform_births
 from transd.sampler.adaptation.curvature import Curvature
 from transd.sampler.adaptation.laplace import LaplaceFitter
-from transd.sampler.adaptation.mixture import Component, Mixture, components_of, mixture_of, prune
+from transd.sampler.adaptation.mixture import STORED, Component, components_in, mixture_of, prune, rows_of
 from transd.sampler.moves.shifts import FAMILIES
 from transd.sampler.tempering import Ladder, Posterior
 
@@ -59,10 +59,11 @@ class Adaptation:
         if left % _UPDATES_PER_REFIT == 0:
             adapt_births(self.birth_proposal[0])
             self.curvature.fit()
-            self.mixture, self._pending = mixture_of(prune(components_of(self.mixture) + self._pending)), []
+            self.mixture = mixture_of(prune(components_in(rows_of(self.mixture)) + self._pending))
+            self._pending = []
 
     def state(self) -> dict[str, np.ndarray]:
-        groups = {"mixture": self.mixture._asdict(), "pending": mixture_of(self._pending)._asdict()}
+        groups = {"mixture": rows_of(self.mixture), "pending": rows_of(mixture_of(self._pending))}
         state = {
             f"{group}.{name}": array for group, arrays in groups.items() for name, array in arrays.items()
         }
@@ -74,12 +75,12 @@ class Adaptation:
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
         """What `state` lacks starts afresh."""
-        if all(f"mixture.{name}" in state for name in Mixture._fields):
-            self.mixture, pending = (
-                Mixture(*(state[f"{group}.{name}"] for name in Mixture._fields))
+        if all(f"mixture.{name}" in state for name in STORED):
+            fitted, self._pending = (
+                components_in({name: state[f"{group}.{name}"] for name in STORED})
                 for group in ("mixture", "pending")
             )
-            self._pending = components_of(pending)
+            self.mixture = mixture_of(fitted)
         for name in ("seen", "cumulative"):
             self.birth_proposal[name] = state.get(f"birth_proposal.{name}", self.birth_proposal[name])
         if "ridges.directions" in state:

@@ -6,7 +6,7 @@ near 1.
 """
 
 from transd.sampler.prior.joint import draw_from_prior, log_prior
-from transd.sampler.prior.layers import build_layers, model_of_earth
+from transd.sampler.prior.layers import build_layers
 from transd.sampler.prior.record import HIGH, LOW, bounds_at, make_prior, physics_under, vs_bounds
 
 __all__ = [
@@ -17,7 +17,6 @@ __all__ = [
     "draw_from_prior",
     "log_prior",
     "make_prior",
-    "model_of_earth",
     "physics_under",
     "vs_bounds",
 ]

@@ -38,7 +38,7 @@ def log_prior(earth: Record, prior: Record) -> float:
         if not (thickness(earth, i) > prior.min_thickness and is_bounded):
             return -inf
     total = (
-        log_velocities(earth, prior, log_depths(earth, prior)) - (earth.deep_anomaly / DEEP_SPREAD) ** 2 / 2
+        log_depths(earth, prior) + log_velocities(earth, prior) - (earth.deep_anomaly / DEEP_SPREAD) ** 2 / 2
     )
     if prior.gains:
         total += log_gains(earth, prior)

@@ -2,14 +2,10 @@
 
 import numpy as np
 
-import forward
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
-from forward.model import XI, Layers, model_of, rows_of
-from transd.jit import entry
+from forward.model import XI, Layers, rows_of
 from transd.likelihood.crust import crustal_layers, rule_in
-from transd.likelihood.dataset import MAX_LAYERS
-from transd.likelihood.dispatch import both_tables
 from transd.sampler.earth import CRUST, LOG_SEDIMENT_Q, MANTLE, thickness
 from transd.sampler.prior.anisotropy import fill_xi
 from transd.sampler.prior.attenuation import fill_q
@@ -70,14 +66,3 @@ def _add_mantle(earth: Record, prior: Record, layers: Layers) -> None:
         factor = 1 + reference[SHARE] * above + (1 - reference[SHARE]) * earth.deep_anomaly
         layers.thickness[i], layers.density[i] = reference[THICKNESS], reference[DENSITY]
         layers.vp[i], layers.vs[i] = factor * reference[VP], factor * reference[VS]
-
-
-def model_of_earth(earths: np.ndarray, index: int, prior: np.ndarray) -> forward.Model:
-    table = both_tables()
-    size = _fill_table(earths, index, prior, table)
-    return model_of(table.reshape(2, -1, MAX_LAYERS)[int(prior[0].azimuthal_anisotropy), :, :size])
-
-
-@entry
-def _fill_table(earths: np.ndarray, index: int, prior: np.ndarray, table: np.ndarray) -> int:
-    return build_layers(earths[index], prior[0], table)

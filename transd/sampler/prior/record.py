@@ -55,6 +55,7 @@ PRIOR = record_type(
     bound_rows=np.int64,
     bound_depth=(np.float64, MAX_BOUND_ROWS),
     bound_vs=(np.float64, (4, MAX_BOUND_ROWS)),
+    bound_slope=(np.float64, (4, len(SEA_FLOOR_VS))),  # of soft bounds, below each row
     vs_span=np.float64,  # mean width of the bounds, which sets the size of steps
     vpvs=(np.float64, (2, 2)),  # CRUST or MANTLE, then LOW or HIGH
     vpvs_per_layer=np.bool_,
@@ -128,6 +129,8 @@ def make_prior(
     prior.bound_rows = len(bounds)
     prior.bound_depth[: len(bounds)] = bounds[:, 0]
     prior.bound_vs[: bounds.shape[1] - 1, : len(bounds)] = bounds[:, 1:].T
+    if section.is_earth_like:
+        prior.bound_slope[:, : len(bounds) - 1] = np.diff(bounds[:, 1:].T) / np.diff(bounds[:, 0])
     prior.vs_span = _EARTH_SPAN if section.is_earth_like else np.mean(bounds[:, 2] - bounds[:, 1])
     prior.vpvs[CRUST], prior.vpvs[MANTLE] = section.vpvs_range, section.mantle_vpvs or section.vpvs_range
     prior.vpvs_per_layer = section.vpvs_per_layer or section.is_rock_like

@@ -7,12 +7,15 @@ are integrated out: for deviations s·u + c·k + m·l with standard normal u, k 
 diag(s²) + c cᵀ + m mᵀ.
 """
 
-from math import inf, log, pi, sqrt
+from math import log, pi
 
 import numpy as np
 
+from forward.compiled.elementary import logarithm, ramp
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
+from forward.compiled.vectors import DOUBLES, Vector, load
+from transd.sampler.earth import are_layers
 
 LEAST_VPVS = 1.3
 GREATEST_VP = 15.0
@@ -31,38 +34,43 @@ _USUAL, _OWN, _CRUSTAL, _MANTLE = range(1, 5)
 
 
 @inlined
-def _column_at(vs: float, column: int) -> float:
-    row = 0
-    while row < len(_ROCKS) - 2 and vs > _ROCKS[row + 1, 0]:
-        row += 1
-    below = min(max((vs - _ROCKS[row, 0]) / (_ROCKS[row + 1, 0] - _ROCKS[row, 0]), 0.0), 1.0)
-    return _ROCKS[row, column] + below * (_ROCKS[row + 1, column] - _ROCKS[row, column])
+def _column_at(vs: Vector, column: int) -> Vector:
+    value = 0 * vs + _ROCKS[0, column]  # in the form of vs
+    for row in range(len(_ROCKS) - 1):
+        start, end = _ROCKS[row, 0], _ROCKS[row + 1, 0]
+        value = value + ramp(vs, start, end) * (
+            (_ROCKS[row + 1, column] - _ROCKS[row, column]) / (end - start)
+        )
+    return value
 
 
 @inlined
-def rock_at(vs: float) -> tuple[float, float]:
-    """The usual excess, and s."""
-    return max(_column_at(vs, _USUAL), 1.16 + 1.36 / max(vs, 0.01)) - LEAST_VPVS, _column_at(vs, _OWN)
+def rock_at(vs: Vector) -> tuple[Vector, Vector]:
+    """The usual excess, and s. Of one layer, or of a vector of them."""
+    mudrock = 1.16 + 1.36 / np.maximum(vs, 0.01)
+    return np.maximum(_column_at(vs, _USUAL), mudrock) - LEAST_VPVS, _column_at(vs, _OWN)
 
 
 @kernel
 def log_rocks(earth: Record, prior: Record) -> float:
     """By Woodbury's identity: the sums are those of the normal equations for k and l."""
-    total, scales = -(earth.n + 1) * log(2 * pi) / 2, 1.0
+    total = -(earth.n + 1) * log(2 * pi) / 2
     cc, cm, mm, cy, my = 1.0, 0.0, 1.0, 0.0, 0.0
-    for i in range(earth.n + 1):
-        vs, excess = earth.vs[i], earth.layer_vpvs[i] - LEAST_VPVS
-        if not (excess > 1e-6 and earth.layer_vpvs[i] * vs < GREATEST_VP):
-            return -inf
+    for start in range(0, earth.n + 1, DOUBLES):
+        vs, vpvs, used = load(earth.vs, start), load(earth.layer_vpvs, start), are_layers(earth, start)
+        vs, excess = np.where(used, vs, 1.0), np.where(used, vpvs - LEAST_VPVS, 1.0)
+        if np.min(np.where((excess > 1e-6) & ((LEAST_VPVS + excess) * vs < GREATEST_VP), 1.0, 0.0)) == 0:
+            return -np.inf
         usual, own = rock_at(vs)
-        y, c, m = log(excess / usual) / own, _column_at(vs, _CRUSTAL) / own, _column_at(vs, _MANTLE) / own
-        total, scales = total - y * y / 2, scales * own * excess
-        cc, cm, mm, cy, my = cc + c * c, cm + c * m, mm + m * m, cy + c * y, my + m * y
-        if i % 32 == 31:
-            total, scales = total - log(scales), 1.0
+        weight = np.where(used, 1 / own, 0.0)
+        y = logarithm(excess / usual) * weight
+        c, m = _column_at(vs, _CRUSTAL) * weight, _column_at(vs, _MANTLE) * weight
+        total -= np.sum(y * y) / 2 + log(np.prod(np.where(used, own * excess, 1.0)))
+        cc, cm, mm = cc + np.sum(c * c), cm + np.sum(c * m), mm + np.sum(m * m)
+        cy, my = cy + np.sum(c * y), my + np.sum(m * y)
     determinant = cc * mm - cm * cm
     explained = (mm * cy * cy - 2 * cm * cy * my + cc * my * my) / determinant
-    return total + explained / 2 - log(scales * sqrt(determinant))
+    return total + explained / 2 - log(determinant) / 2
 
 
 def draw_rocks(vs: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -14,9 +14,11 @@ from math import inf, log, sqrt
 
 import numpy as np
 
+from forward.compiled.elementary import ramp
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import Record
-from transd.sampler.earth import TREND_ZONES
+from forward.compiled.vectors import DOUBLES, Vector, load, load_padded, spread
+from transd.sampler.earth import TREND_ZONES, are_layers
 from transd.sampler.prior.record import (
     HIGH,
     LOW,
@@ -46,65 +48,93 @@ def trend_spread(prior: Record) -> float:
 
 @inlined
 def part_crossed(prior: Record, zone: int, depth: float) -> float:
-    return min(max((depth - TREND_TOP) / prior.trend_zone - zone, 0.0), 1.0)
+    return ramp((depth - TREND_TOP) * (1 / prior.trend_zone), zone, zone + 1)
 
 
 @kernel
-def log_velocities(earth: Record, prior: Record, before: float) -> float:
-    """`before` plus the log density; minus infinity outside the bounds, and for NaN."""
-    volume, row, trend, zones = 1.0, 0, 0.0, TREND_ZONES if prior.trend_zone else 0
-    for zone in range(zones):
-        before -= (earth.trend[zone] / trend_spread(prior)) ** 2 / 2
+def log_velocities(earth: Record, prior: Record) -> float:
+    """Minus infinity outside the bounds, and for NaN."""
+    return _log_steps(earth, prior) if prior.earth_like else _log_uniform(earth, prior)
+
+
+@inlined
+def _log_uniform(earth: Record, prior: Record) -> float:
+    volume, row = 1.0, 0
     for i in range(earth.n + 1):
         middle = (earth.edges[i] + earth.edges[i + 1]) / 2
         row = row_above(prior, row, middle)
         low, high = bound_at(prior, LOW, row, middle), bound_at(prior, HIGH, row, middle)
         if not low <= earth.vs[i] <= high:
             return -inf
-        if prior.earth_like:
-            drift, trend = -trend, 0.0
-            for zone in range(zones):
-                trend += earth.trend[zone] * part_crossed(prior, zone, middle)
-            usual = bound_at(prior, USUAL_LOW, row, middle), bound_at(prior, USUAL_HIGH, row, middle)
-            above = earth.vs[i - 1] if i else 0.0
-            volume /= (
-                _step_density(earth.vs[i], above, drift + trend, (low, *usual, high)) * prior.vs_span + 1e-30
-            )
-            if volume > 1e200:
-                before, volume = before - log(volume), 1.0
-        else:
-            volume *= (high - low) / prior.vs_span
-    return before - log(volume) - (earth.n + 1) * log(prior.vs_span)
+        volume *= (high - low) / prior.vs_span
+    return -log(volume) - (earth.n + 1) * log(prior.vs_span)
 
 
 @inlined
-def _step_density(vs: float, above: float, drift: float, corners: tuple[float, ...]) -> float:
+def _log_steps(earth: Record, prior: Record) -> float:
+    total, zones = 0.0, TREND_ZONES if prior.trend_zone else 0
+    for zone in range(zones):
+        total -= (earth.trend[zone] / trend_spread(prior)) ** 2 / 2
+    for start in range(0, earth.n + 1, DOUBLES):
+        top, vs, drift = load(earth.edges, start), load(earth.vs, start), spread(0.0)
+        middle = (top + load(earth.edges, start + 1)) / 2
+        middle_above = (load_padded(earth.edges, start - 1, 0.0) + top) / 2
+        for zone in range(zones):
+            crossed = part_crossed(prior, zone, middle) - part_crossed(prior, zone, middle_above)
+            drift = drift + earth.trend[zone] * crossed
+        corners = _corners_at(prior, middle)
+        density = _step_density(vs, load_padded(earth.vs, start - 1, 0.0), drift, corners) + 1e-30
+        density = np.where((corners[0] <= vs) & (vs <= corners[3]), density, 0.0)
+        product = np.prod(np.where(are_layers(earth, start), density, 1.0))
+        if not product > 0:
+            return -inf
+        total += log(product)
+    return total
+
+
+@inlined
+def _corners_at(prior: Record, depth: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    """Of the soft bounds, from the least Vs to the greatest."""
+    vs, row = prior.bound_vs, 0
+    a, b, c, d = spread(vs[LOW, 0]), spread(vs[USUAL_LOW, 0]), spread(vs[USUAL_HIGH, 0]), spread(vs[HIGH, 0])
+    while row < prior.bound_rows - 1 and prior.bound_depth[row] < prior.max_depth:
+        below, slope = ramp(depth, prior.bound_depth[row], prior.bound_depth[row + 1]), prior.bound_slope
+        a, b = a + below * slope[LOW, row], b + below * slope[USUAL_LOW, row]
+        c, d = c + below * slope[USUAL_HIGH, row], d + below * slope[HIGH, row]
+        row += 1
+    return a, b, c, d
+
+
+@inlined
+def _step_density(vs: Vector, above: Vector, drift: Vector, corners: tuple[Vector, ...]) -> Vector:
     """The top layer has 0 above it, and takes a large step."""
     a, b, c, d = corners
-    weight = min((vs - a) / (b - a), 1.0, (d - vs) / (d - c))
+    weight = np.minimum(np.minimum((vs - a) / (b - a), (d - vs) / (d - c)), 1.0)
     area, area_below = (d + c - b - a) / 2, _ramp_area(above, a, b) - _ramp_area(above, c, d)
-    large = (1.0 if vs > above else _DROP_WEIGHT) / (area - (1 - _DROP_WEIGHT) * area_below)
-    if above == 0:
-        return weight * large
-    centre, mantle = above + drift, (above - _MANTLE_ONSET[0]) / (_MANTLE_ONSET[1] - _MANTLE_ONSET[0])
-    scale = _CRUST_STEP + (_MANTLE_STEP - _CRUST_STEP) * min(max(mantle, 0.0), 1.0)
+    large = np.where(vs > above, 1.0, _DROP_WEIGHT) / (area - (1 - _DROP_WEIGHT) * area_below)
+    onset, end = _MANTLE_ONSET
+    centre, scale = (
+        above + drift,
+        _CRUST_STEP + ramp(above, onset, end) * ((_MANTLE_STEP - _CRUST_STEP) / (end - onset)),
+    )
     inside = _mean_cdf(c - centre, d - centre, scale) - _mean_cdf(a - centre, b - centre, scale)
-    square = 2 + ((vs - centre) / scale) ** 2
-    return weight * (_LARGE_SHARE * large + (1 - _LARGE_SHARE) / (scale * square * sqrt(square) * inside))
+    square = 2 * scale * scale + (vs - centre) * (vs - centre)
+    small = scale * scale / (square * np.sqrt(square) * inside)
+    return weight * np.where(above > 0, _LARGE_SHARE * large + (1 - _LARGE_SHARE) * small, large)
 
 
 @inlined
-def _ramp_area(x: float, start: float, end: float) -> float:
+def _ramp_area(x: Vector, start: Vector, end: Vector) -> Vector:
     """Up to x, under a ramp that rises from 0 at `start` to 1 at `end` and stays there."""
-    rise = min(max(x, start), end) - start
-    return rise * rise / (2 * (end - start)) + max(x - end, 0.0)
+    rise = ramp(x, start, end)
+    return rise * rise / (2 * (end - start)) + np.maximum(x - end, 0.0)
 
 
 @inlined
-def _mean_cdf(start: float, end: float, scale: float) -> float:
+def _mean_cdf(start: Vector, end: Vector, scale: Vector) -> Vector:
     """Of a small step over this range, less 1/2. The integral of t/√(2 + t²) is √(2 + t²)."""
-    least = 2 * scale**2
-    return (start + end) / (2 * (sqrt(least + start * start) + sqrt(least + end * end)))
+    least = 2 * scale * scale
+    return (start + end) / (2 * (np.sqrt(least + start * start) + np.sqrt(least + end * end)))
 
 
 def draw_velocities(earths: np.ndarray, prior: Record, rng: np.random.Generator) -> None:
