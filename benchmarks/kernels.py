@@ -20,8 +20,8 @@ from forward.surface.roots import SEARCH
 
 LAYERS, FREQUENCIES, PERIODS, REPEATS = 30, 128, 16, 200
 # Per layer and lane, counted in the source. A fused multiply-add is two; a division, rounding or sign is one.
-PROPAGATION_FLOPS = 2 * (12 + 6) + 24
-STIFFNESS_FLOPS = 2 * 31 + 42 + 38
+PROPAGATION_FLOPS = 2 * (10 + 12 + 6)
+STIFFNESS_FLOPS = 2 * 17 + 37 + 42
 
 
 @numba.njit(_nrt=False)

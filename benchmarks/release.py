@@ -28,17 +28,18 @@ DRAWS = "chain", "draw"
 COMPARED = "vs", "moho_depth", "crust_vpvs", "n_interfaces"
 SCREENING = ("instrument", "orient", "retime", "defects", "screen", "sample_gain")
 AS_RELEASED = {
-    "[[waveforms]]": "\n".join(
-        ["exact_rays = true", *(f"{key} = false" for key in ("scattering", *SCREENING))]
-    ),
+    "[[waveforms]]": "\n".join(f"{key} = false" for key in ("scattering", *SCREENING)),
     "[[dispersion]]": 'errors = "independent"',
     "[prior]": 'preset = "uniform"',
 }
 
 
-def with_released_defaults(text: str, sampler: str = "iterations = 400_000\ntemperatures = 4") -> str:
+def with_released_defaults(
+    text: str, sampler: str = "iterations = 400_000\ntemperatures = 4", *, exact_rays: bool = True
+) -> str:
     """A run file that has neither [prior] nor [sampler]."""
     text += f"\n[prior]\n[sampler]\n{sampler}\n"
+    text = text.replace("[[waveforms]]", "[[waveforms]]" + "\nexact_rays = true" * exact_rays)
     for section, keys in AS_RELEASED.items():
         text = text.replace(section, f"{section}\n{keys}")
     return text

@@ -48,7 +48,10 @@ def run_file(data: Path, folder: Path, more: str, *, as_released: bool = False, 
 
 
 def mixing(data: Path, folder: Path) -> None:
-    """Under the uniform prior, four chains of as many proposals each. The CPU time includes warm-up."""
+    """Under the uniform prior, four chains each. The CPU time includes warm-up.
+
+    The classical moves run for longer, since a small ESS is poorly measured.
+    """
     problem = prepare(load_settings(run_file(data, folder, "", as_released=True)))
     iterations, rungs = problem.settings.sampler.iterations, problem.schedule.temperatures
     untempered = problem.schedule._replace(temperatures=1)
@@ -59,7 +62,7 @@ def mixing(data: Path, folder: Path) -> None:
         ("All moves, four temperatures", problem.schedule, None),
         ("All moves, untempered", untempered, None),
     ):
-        length = iterations * rungs // schedule.temperatures
+        length = iterations * rungs // schedule.temperatures * (4 if moves else 1)
         # The classical sampler gets the same share for warm-up. Draws are dense enough not to cap the ESS.
         schedule = schedule._replace(warmup=length // 4, thin=length // 5000)
         start = time.process_time()
@@ -105,7 +108,7 @@ def converged(data: Path, folder: Path) -> None:
         plain, run = path.read_text(), (*TRANSD, "run", path, "--out", folder / "out", "--overwrite")
         for source, text in (
             (release, plain),
-            (ROOT, with_released_defaults(plain, sampler="").replace("exact_rays = true", "")),
+            (ROOT, with_released_defaults(plain, sampler="", exact_rays=False)),
             (ROOT, plain),
         ):
             if station == XA[0]:

@@ -1,7 +1,10 @@
 """Writes run-file.md from the docstrings of the settings: `python -m docs.run_file`."""
 
+import ast
+import inspect
 import json
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -53,17 +56,29 @@ def _section(field: FieldInfo) -> type[Section] | None:
     return next((part for part in parts if isinstance(part, type) and issubclass(part, Section)), None)
 
 
+def _docstrings(section: type[Section]) -> dict[str, str]:
+    """Of the keys. Pydantic could find them, but would do so at the start of every run."""
+    found = {}
+    for owner in (owner for owner in reversed(section.__mro__) if issubclass(owner, Section)):
+        for statements in pairwise(ast.parse(inspect.getsource(owner)).body[0].body):
+            match statements:
+                case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                    found[key] = text
+    return found
+
+
 def _table(section: type[Section]) -> Iterator[str]:
+    docstrings = _docstrings(section)
     yield "| Key | Value | Default | Meaning |"
     yield "|---|---|---|---|"
     for key, field in section.model_fields.items():
         if _section(field):
             continue
-        if not field.description:
+        if key not in docstrings:
             raise ValueError(f"{section.__name__}.{key} has no docstring")
         default = "–" if field.default is None else "required" if field.is_required() else None
         default = default or f"`{json.dumps(field.default)}`"
-        meaning = " ".join(field.description.split()).replace("|", r"\|")
+        meaning = " ".join(docstrings[key].split()).replace("|", r"\|")
         yield f"| `{key}` | {_in_words(field.annotation)} | {default} | {meaning} |"
 
 
