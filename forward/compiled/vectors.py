@@ -57,7 +57,7 @@ def _lanes_of(array: np.ndarray, start: int) -> slice:
 
 def _filled(array: np.ndarray, start: int, fill: float) -> np.ndarray:
     places = np.r_[_lanes_of(array, start)]
-    return np.where((places >= 0) & (places < array.size), array.take(places, mode="clip"), fill)
+    return np.append(array, fill)[np.where((places >= 0) & (places < array.size), places, -1)]
 
 
 @_interpreted(lambda array, start: array[_lanes_of(array, start)].copy())

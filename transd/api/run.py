@@ -9,7 +9,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import transd
 from transd.errors import InputError
 from transd.parallel.imports import importing
 from transd.parallel.launcher import launch
@@ -69,7 +68,7 @@ def run(
     """
     if out is not None:
         run_into(source, Path(out), data, processes=processes, wall_time=wall_time, overwrite=overwrite)
-        return transd.open_result(out)
+        return _opened(out)
     if processes is None and (started := launch()) and started.size != 1:
         raise InputError("MPI ranks need a folder that they all see; give `out`")
     with tempfile.TemporaryDirectory(prefix="transd-") as scratch:
@@ -79,7 +78,7 @@ def run(
             if WALL_TIME not in str(stop):
                 raise
             logger.warning("the wall time is over, and without `out` the run cannot go on: it is unfinished")
-        return transd.open_result(scratch).load()
+        return _opened(scratch).load()
 
 
 def run_into(
@@ -103,6 +102,12 @@ def run_into(
     with_workers(
         coordinate, shares=lambda: _chains_in(source), job=job, processes=processes, wall_time=wall_time
     )
+
+
+def _opened(folder: str | PathLike[str]) -> "xr.DataTree":
+    from transd.posterior import open_result
+
+    return open_result(folder)
 
 
 def _chains_in(source: "RunSource") -> int:

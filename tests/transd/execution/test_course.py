@@ -30,7 +30,7 @@ def test_chains_that_disagree_warm_up_further_and_the_run_then_stays_finished(tm
     caplog.set_level(logging.INFO, "transd")
     result = run(tmp_path)
     assert [result.attrs[key] for key in ("warmup", "iterations")] == [500, 1500]
-    assert result["posterior"].sizes["draw"] == 1000
+    assert result["posterior"].sizes["draw"] == 200
     state = History(tmp_path / "out/checkpoints/chain-0000").latest().state
     assert sum(count.sum() for name, count in state.items() if name.endswith(".proposed")) == 1000
     assert {path.name for path in (tmp_path / "out").iterdir()} <= {"checkpoints", "posterior.nc", ".lock"}
@@ -58,7 +58,7 @@ def test_only_a_stranded_chain_starts_afresh(tmp_path, monkeypatch):
     carried = run(tmp_path)["posterior"]["vs"]
     monkeypatch.setattr(course, "stranded_chains", lambda *_: [1])
     mixed = run(tmp_path, "mixed")["posterior"]["vs"]
-    stated = OPEN | {"iterations": 1500, "warmup": 500, "thin": 1}
+    stated = OPEN | {"iterations": 1500, "warmup": 500, "thin": 5}
     fresh = run(tmp_path, "fresh", stated)["posterior"]["vs"]
     assert (mixed == carried).all(("draw", "depth")).values.tolist() == [True, False, True]
     assert (mixed == fresh).all(("draw", "depth")).values.tolist() == [False, True, False]

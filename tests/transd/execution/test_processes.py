@@ -219,7 +219,7 @@ def test_jobs_that_start_together_compile_once_and_outside_the_installation(tmp_
     run_file, before = write_run(tmp_path), installation()
     transd.run(run_file, processes=1)
     for folder in (SAMPLER_CACHE, MISFIT_CACHE, forward.compiled.jit.cache_folder()):
-        missing = shutil.ignore_patterns("compiled-*", "*._fill_table-*", "*.lock")
+        missing = shutil.ignore_patterns("compiled-*", "draws._measure-*", "*.lock")
         shutil.copytree(folder, tmp_path / "cache/transd" / folder.name, ignore=missing)
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
     jobs = [
@@ -229,6 +229,6 @@ def test_jobs_that_start_together_compile_once_and_outside_the_installation(tmp_
     assert [job.finish() for job in jobs] == [0, 0]
     assert sum(job.stdout.count("data saved") for job in jobs) == 1
     (marker,) = (tmp_path / "cache").rglob("compiled-*")
-    (kernel,) = (tmp_path / "cache").rglob("*._fill_table-*.nbc")
+    (kernel,) = (tmp_path / "cache").rglob("draws._measure-*.nbc")
     assert kernel.stat().st_mtime <= marker.stat().st_mtime
     assert installation() == before
