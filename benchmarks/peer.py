@@ -164,6 +164,13 @@ def posterior_of(chains: list[tuple[np.ndarray, np.ndarray]]) -> xr.Dataset:
     return xr.Dataset({"vs": (("chain", "draw", "depth"), vs), "n_interfaces": (("chain", "draw"), n)})
 
 
+def reweighted(posterior: xr.Dataset, log_weights: np.ndarray) -> xr.Dataset:
+    """Draws whose mean and scatter are those of the importance-sampled mean."""
+    weights = xr.DataArray(np.exp(log_weights - log_weights.max()), dims=("chain", "draw"))
+    mean = posterior.weighted(weights).mean(weights.dims)
+    return (posterior - mean) * weights / weights.mean() + mean
+
+
 def main(proposals: str = "250_000") -> None:
     logging.disable(logging.WARNING)
     random.seed(0)
@@ -173,7 +180,7 @@ def main(proposals: str = "250_000") -> None:
     started = time.process_time()
     ours = [problem.chain(number, schedule).advance(schedule.warmup + 200 * DRAWS) for number in CHAINS]
     seconds, peer = [time.process_time() - started], Peer(problem)
-    gaps = [peer.log_likelihood(state_of(draw)) - draw["log_likelihood"] for draw in ours[0][::10]]
+    gaps = np.array([[peer.log_likelihood(state_of(d)) - d["log_likelihood"] for d in own] for own in ours])
     steps = peer.tuned(ours[0][-1])
     print(f"The log likelihoods differ by a constant ± {np.std(gaps):.3f}. BayesBay's steps are {steps}")
     started = time.process_time()
@@ -198,6 +205,8 @@ def main(proposals: str = "250_000") -> None:
         ),
     )
     print_agreement(*posteriors)
+    print("\nWith our draws weighted to the likelihood on their solvers:", end="")
+    print_agreement(reweighted(posteriors[0], gaps), posteriors[1])
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def find_roots(search: Record, layers: Layers, love: bool, mode: int, tolerance:
     """Turn the guesses in `search.velocity` (NaN for none) into phase velocities (NaN for no such mode).
 
     The search ends when the bracket, or a step that is seen to converge, is less than `tolerance` times the
-    velocity. The error is then less than that, usually by far.
+    velocity. The error is then usually far less, but can be ten times more where two modes nearly meet.
     """
     _set_frequencies(search, layers.qs)
     last, floor, least_q = layers.vs.size - 1, np.inf, _least(layers.qs, layers.vs.size)
