@@ -85,15 +85,15 @@ def direct_features(prior, dtype):
 
 def discrepancy(problem, chain):
     """The greatest difference in any feature's mean from that of independent draws, in standard errors."""
-    sampled = features(chain.advance(chain.schedule.warmup + DRAWS * THIN))
+    sampled = features(chain.advance(chain.schedule.warmup + DRAWS * chain.schedule.thin))
     direct = direct_features(problem.prior.tobytes(), problem.prior.dtype)
     batches = sampled.reshape(60, -1, sampled.shape[1]).mean(axis=1)
     error = np.sqrt(batches.var(axis=0, ddof=1) / 60 + direct.var(axis=0) / DRAWS) + 1e-9
     return np.max(abs(sampled.mean(axis=0) - direct.mean(axis=0)) / error)
 
 
-def chain_of(problem, moves=None):
-    return problem.chain(0, Schedule(seed=1, warmup=20_000, thin=THIN, temperatures=1), moves)
+def chain_of(problem, moves=None, thin=THIN):
+    return problem.chain(0, Schedule(seed=1, warmup=20_000, thin=thin, temperatures=1), moves)
 
 
 def chain_led_by(move, problem, monkeypatch):
@@ -173,7 +173,6 @@ def test_jumps_through_an_arbitrary_mixture(option):
         EARTH | {"vpvs": [1.6, 1.9]},
         EARTH | {"vpvs_per_layer": True, "min_thickness": 2},
         EARTH | {"mantle_vpvs": [1.7, 2.0], "half_space_vs": 4.7},
-        EARTH | {"interfaces": None, "max_depth": 150},
         ICE,
         FABRIC | {"site": {"ice": 2}},
         {"azimuthal_anisotropy": True},
@@ -185,6 +184,12 @@ def test_jumps_through_an_arbitrary_mixture(option):
 def test_all_moves_under_every_prior_option(option):
     problem = problem_with(**option)
     assert discrepancy(problem, chain_of(problem)) < LIMIT
+
+
+def test_all_moves_under_the_default_prior():
+    """Its many layers mix slowly, and in a shorter chain the batches would understate the error."""
+    problem = problem_with(preset="earth", interfaces=None, max_depth=150)
+    assert discrepancy(problem, chain_of(problem, thin=12 * THIN)) < LIMIT
 
 
 def test_all_moves_about_a_reference_model(tmp_path):
