@@ -1,0 +1,1 @@
+"""Three-dimensional Earths, their records by finite differences, and stations on them."""
