@@ -1,8 +1,16 @@
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Workers that each start a thread on every core slow each other several times over."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

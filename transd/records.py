@@ -61,8 +61,6 @@ class Event(Recording):
     """The stated azimuth of the sensor's first horizontal."""
     defect: str = ""
     """Why the record is damaged, such as clipping, or empty. It is found before the channels are rotated."""
-    weight: float = 1.0
-    """The factor, at most 1, by which screening lowers the event's weight in the likelihood."""
     note: str = ""
     """What screening changed, in words."""
 

@@ -29,9 +29,14 @@ def checkout(folder: Path) -> Path:
     return folder
 
 
+def environment_of(source: Path) -> dict[str, str]:
+    """The variables under which Python imports transd from `source`."""
+    return os.environ | {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"}
+
+
 def timed(*command: object, source: Path = ROOT, **environment: str) -> Timing:
     """Run a Python command that imports transd from `source`, and raise an error if it fails."""
-    variables = os.environ | {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"} | environment
+    variables = environment_of(source) | environment
     wall, cpu = time.perf_counter(), _cpu_of_children()
     done = subprocess.run([*map(str, command)], env=variables, capture_output=True, text=True)
     # The release crashes as it exits, after its summary, if the result is larger than 64 MiB.

@@ -12,19 +12,22 @@ from benchmarks.common.cache import Row
 from benchmarks.common.tables import print_table
 from forward.model import solid_part
 from testbed.sites import Site
+from transd.likelihood.crust import basement_depths
 from transd.posterior.quantities import mean_vs, pooled
 
 
 def compared(result: xr.DataTree, site: Site) -> Row:
-    """The scores, with the share of depths at which the interval holds Vs and the thickness of sediment."""
+    """The scores, with the share of depths at which the interval holds Vs and those of the basement."""
     model = solid_part(site.model)
     sediment = model.thickness[model.vs < 2.8].sum()
+    (basement,) = basement_depths(model.thickness[None], model.vs[None], np.array(site.levels[-1:]))
     posterior = result["posterior"].dataset
     low, high = np.quantile(pooled(posterior["vs"]), [0.025, 0.975], axis=0)
     true = model.vs[np.searchsorted(model.interfaces, posterior["depth"], "right")]
     return {
         "depths_held": np.mean((low <= true) & (true <= high)),
         "sediment": sediment,
+        "basement": [basement, *np.quantile(posterior["basement_depth"], [0.5, 0.025, 0.975])],
         "scores": scores_of(result, site),
     }
 
@@ -102,7 +105,7 @@ def print_coverage(rows: list[Row]) -> None:
                 f"{np.mean([*map(holds, s)]):.0%}",
                 *(f"{np.median(abs(s[:, a] - s[:, b])):.3f}" for a, b in ((1, 0), (3, 2))),
             )
-            for name, s in scores.items()
+            for name, s in (scores | {"Basement": np.array([row["basement"] for row in rows])}).items()
         ),
     )
     silent = [

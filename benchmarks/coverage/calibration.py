@@ -47,7 +47,7 @@ def simulate(case: str, number: int, iterations: int) -> tuple[np.ndarray, Probl
         "seed": number,
         "temperatures": 4,
     }
-    builder = Builder(load_settings({"prior": PRIOR, "sampler": sampler}))
+    builder = Builder(load_settings({"prior": PRIOR, "moho": {"dip": False}, "sampler": sampler}))
     prior = builder.problem().prior
     while True:
         truth = prior_draws(prior, 1, rng)

@@ -70,9 +70,8 @@ def one_sided(more: str, case: tuple[str, int]) -> Row:
         run.write_text(
             RUN.replace('.sac"', '.sac"\n' + more.partition("[")[0]) + "".join(more.partition("[")[1:])
         )
-        result, row = inverted(run)
+        _, row = inverted(run)
     return row | {
-        "redundancy": result["observed_data/waveforms_P"].attrs["redundancy"],
         "moho": [
             site.levels[-1],
             *(row["estimates"]["moho_depth"][k] for k in ("median", "lower", "upper")),
@@ -82,13 +81,13 @@ def one_sided(more: str, case: tuple[str, int]) -> Row:
 
 def print_one_sided(rows: list[Row]) -> None:
     print_table(
-        ("Site", "Moho, km", "Harmonics", "Redundancy", "R-hat", "CPU s"),
+        ("Site", "Moho, km", "Dip, °", "Warned of", "R-hat", "CPU s"),
         (
             (
                 r["name"],
                 in_words(r["moho"], 1),
-                r["harmonics"],
-                f"{r['redundancy']:.1f}",
+                "{median:.0f} ({lower:.0f} to {upper:.0f})".format(**r["estimates"]["moho_dip"]),
+                ", ".join(word for word in ("dips", "anisotropy") if word in " ".join(r["warnings"])),
                 f"{r['largest_rhat']:.2f}",
                 f"{r['cpu_seconds']:.0f}",
             )

@@ -1,6 +1,6 @@
 """Can a faulty sensor or event move the answer without a warning, and is a sound station left alone?
 
-    python -m benchmarks.coverage.faults damaged|clean|widths|turned [--seed N] [--out DIR]
+    python -m benchmarks.coverage.faults damaged|clean|widths|turned [--seed N] [--more TOML] [--out DIR]
 
 `damaged` inverts every case of ../shared/damage.py on three crusts and at XA.SA24. `clean` screens 50 sound
 stations, and `widths` inverts ten with and without screening. `turned` recovers the angles of misoriented
@@ -11,6 +11,7 @@ import logging
 import re
 import runpy
 import tempfile
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -21,9 +22,10 @@ import numpy as np
 
 from benchmarks.common.cache import Row, cached_rows
 from benchmarks.common.inverting import inverted, written
-from benchmarks.common.options import FINAL_SEED, parser_for
+from benchmarks.common.options import FINAL_SEED, add_more, parser_for, tag_of
 from benchmarks.common.paths import DATA
 from benchmarks.common.scores import holds, in_words, scores_of
+from benchmarks.common.stations import Run
 from benchmarks.common.tables import print_table
 from testbed.sites import Site, land_cells, typed_sites
 from transd.inputs.screening import screened
@@ -73,7 +75,7 @@ def damaged(run: dict, fault: str, seed: int) -> Iterator[dict]:
         yield run | {"waveforms": {"files": Path(folder, fault)}} if fault in NAMES else run
 
 
-def with_fault(seed: int, case: tuple[Site | None, str]) -> Row:
+def with_fault(seed: int, more: Run, case: tuple[Site | None, str]) -> Row:
     site, fault = case
     if site is None:
         folder = DATA / "XA.SA24"
@@ -82,9 +84,9 @@ def with_fault(seed: int, case: tuple[Site | None, str]) -> Row:
             "dispersion": {"file": folder / "rayleigh_phase_GDM52.txt"},
         }
         with damaged(run, fault, seed) as broken:
-            return inverted(broken)[1]
+            return inverted(broken | more)[1]
     with station(site, CRUSTS[site.name], 12, seed) as run, damaged(run, fault, seed) as broken:
-        result, row = inverted(broken)
+        result, row = inverted(broken | more)
     return row | {"scores": scores_of(result, site)}
 
 
@@ -92,10 +94,10 @@ def is_named(row: Row) -> bool:
     return any(re.search(NAMES[row["name"].split(", ")[1]], warning) for warning in row["warnings"])
 
 
-def damaged_study(seed: int, out: Path) -> None:
+def damaged_study(seed: int, more: Run, out: Path) -> None:
     sites = [site for site in typed_sites() if site.name in CRUSTS]
     cases = {f"{site.name}, {fault}": (site, fault) for fault in NAMES for site in sites}
-    rows = cached_rows(partial(with_fault, seed), cases, out)
+    rows = cached_rows(partial(with_fault, seed, more), cases, out)
     print_table(
         ("Case", *CRUSTAL, "Named"),
         (
@@ -113,7 +115,7 @@ def damaged_study(seed: int, out: Path) -> None:
         f"{sum(map(is_named, rows))}"
     )
     sound, *rows = cached_rows(
-        partial(with_fault, seed), {f"XA.SA24, {f}": (None, f) for f in ("sound", *NAMES)}, out
+        partial(with_fault, seed, more), {f"XA.SA24, {f}": (None, f) for f in ("sound", *NAMES)}, out
     )
     mohos = [row["estimates"]["moho_depth"]["median"] for row in (sound, *rows)]
     print_table(
@@ -125,11 +127,11 @@ def damaged_study(seed: int, out: Path) -> None:
     )
 
 
-def screened_clean(seed: int, case: tuple[int, Site]) -> Row:
+def screened_clean(seed: int, more: Run, case: tuple[int, Site]) -> Row:
     number, site = case
     events, noise = (8, 12, 25, 40, 60)[number % 5], (0.02, 0.05, 0.1)[number % 3]
     with station(site, False, events, 1000 * seed + number, noise) as run:
-        problem = prepare(load_settings(run))
+        problem = prepare(load_settings(run | more))
     return {
         "events": events,
         "dropped": sum(bool(row.reason) and "min_snr" not in row.reason for row in problem.usage),
@@ -139,9 +141,9 @@ def screened_clean(seed: int, case: tuple[int, Site]) -> Row:
     }
 
 
-def clean_study(seed: int, out: Path) -> None:
+def clean_study(seed: int, more: Run, out: Path) -> None:
     cases = {site.name: (number, site) for number, site in enumerate(land_cells(DATA, 50, seed))}
-    rows = cached_rows(partial(screened_clean, seed), cases, out)
+    rows = cached_rows(partial(screened_clean, seed, more), cases, out)
     events, dropped, weak = (sum(row[key] for row in rows) for key in ("events", "dropped", "weak"))
     print(
         f"{len(rows)} stations, {sum(row['sediment'] > 0.1 for row in rows)} under 100 m of sediment or more"
@@ -151,18 +153,18 @@ def clean_study(seed: int, out: Path) -> None:
     print(*(f"{row['name']}: {warning}" for row in rows for warning in row["warnings"]), sep="\n")
 
 
-def with_and_without(seed: int, case: tuple[int, Site, bool]) -> Row:
+def with_and_without(seed: int, more: Run, case: tuple[int, Site, bool]) -> Row:
     number, site, is_on = case
     with station(site, number % 4 < 2, 12, 1000 * seed + number) as run:
         run["waveforms"] |= dict.fromkeys(SCREENING, is_on)
-        result, row = inverted(run)
+        result, row = inverted(run | more)
     return row | {"scores": scores_of(result, site)}
 
 
-def widths_study(seed: int, out: Path) -> None:
+def widths_study(seed: int, more: Run, out: Path) -> None:
     sites = list(enumerate(land_cells(DATA, 10, seed)))
     cases = {f"{site.name}, {is_on}": (n, site, is_on) for n, site in sites for is_on in (False, True)}
-    rows = cached_rows(partial(with_and_without, seed), cases, out)
+    rows = cached_rows(partial(with_and_without, seed, more), cases, out)
     mohos = np.array([row["scores"]["Moho depth"] for row in rows]).reshape(-1, 2, 4)
     ratios = np.diff(mohos[:, 1, 2:]) / np.diff(mohos[:, 0, 2:])
     print_table(
@@ -173,7 +175,7 @@ def widths_study(seed: int, out: Path) -> None:
     print(f"\nMedian ratio: {np.median(ratios):.2f}. Warnings about the gain: {alarms}")
 
 
-def turned_study(seed: int, out: Path) -> None:
+def turned_study(seed: int, more: Run, out: Path) -> None:
     """Ten stations on each typed crust, with 20 events and 5 % of noise, turned once or in two epochs."""
     rng, table = np.random.default_rng(seed), []
     for epochs in (1, 2):
@@ -207,10 +209,12 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--seed", type=int, default=FINAL_SEED, help="tune on any seed but the default")
+    add_more(parser)
     parser.add_argument("--out", type=Path, default=Path("results/faults"))
     options = parser.parse_args()
     logging.getLogger("transd").addHandler(logging.NullHandler())
-    studies[options.study](options.seed, options.out / f"{options.study}-{options.seed}")
+    out = options.out / f"{options.study}-{options.seed}-{tag_of(options.more)}"
+    studies[options.study](options.seed, tomllib.loads(options.more), out)
 
 
 if __name__ == "__main__":

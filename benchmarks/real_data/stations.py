@@ -1,6 +1,6 @@
 """What do default settings give at each real station on land, and do halves of a station's events agree?
 
-    python -m benchmarks.real_data.stations table|halves [STATION ...] [--more TOML] [--out DIR]
+    python -m benchmarks.real_data.stations table|halves [STATION ...] [--splits N] [--more TOML] [--out DIR]
 
 `table` inverts every station. `halves` splits the events of the stations that have 30 or more, and inverts
 each half without dispersion. The same command resumes an interrupted study.
@@ -22,13 +22,12 @@ from benchmarks.common.stations import RF, RICH, STATIONS, WAVES, Run, run_of
 from benchmarks.common.tables import print_table
 from transd.posterior.quantities import pooled
 
-RANDOM_SPLITS = 4
 QUANTITIES = {"moho_depth": 1, "crust_vpvs": 2}
 """The quantities that are compared, with the decimals to print."""
 
 
-def halves_of(run: Run) -> dict[str, Run]:
-    """The runs of both halves of four random splits, and of the most even split by back azimuth."""
+def halves_of(run: Run, count: int) -> dict[str, Run]:
+    """The runs of both halves of so many random splits, and of the most even split by back azimuth."""
     section = RF if RF in run else WAVES
     events = defaultdict(list)
     for path in run[section]["files"]:
@@ -37,7 +36,7 @@ def halves_of(run: Run) -> dict[str, Run]:
     back_azimuths, files = np.array([key[0] for key in events]), list(events.values())
     sides = [(back_azimuths - line) % 360 < 180 for line in range(180)]
     rng = np.random.default_rng(0)
-    splits = {f"random {n + 1}": rng.permutation(len(files)) % 2 == 0 for n in range(RANDOM_SPLITS)}
+    splits = {f"random {n + 1}": rng.permutation(len(files)) % 2 == 0 for n in range(count)}
     splits["back azimuth"] = min(sides, key=lambda side: abs(side.mean() - 0.5))
     return {
         f"{name} {half}": {
@@ -58,7 +57,7 @@ def described(more: Run, keep: Path | None, case: tuple[str, Run]) -> Row:
     return row | {
         "values": {key: pooled(result["posterior"].dataset[key])[::4].tolist() for key in QUANTITIES},
         "events": int(np.sum(result["events"]["reason"].values == "")),
-        "scattering": f"{about['concentration']:.1f} × {about['redundancy']:.1f}",
+        "scattering": f"{about['error_scattering']:.3f}",
     }
 
 
@@ -74,7 +73,7 @@ def print_stations(rows: list[Row]) -> None:
             "Moho, km",
             "Vp/Vs",
             "Basement, km",
-            "Interfaces",
+            "Whiteness, p",
             "Scattering",
             "R-hat",
             "CPU s",
@@ -83,10 +82,8 @@ def print_stations(rows: list[Row]) -> None:
             (
                 row["name"],
                 row["events"],
-                *(
-                    in_words(row, *pair)
-                    for pair in (QUANTITIES | {"basement_depth": 1, "n_interfaces": 0}).items()
-                ),
+                *(in_words(row, *pair) for pair in (QUANTITIES | {"basement_depth": 1}).items()),
+                f"{next(iter(row['fits'].values()))['p_value']:.2g}",
                 row["scattering"],
                 f"{row['largest_rhat'] or np.inf:.2f}",
                 f"{row['cpu_seconds']:.0f}",
@@ -127,6 +124,7 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("study", choices=["table", "halves"])
     parser.add_argument("stations", nargs="*")
+    parser.add_argument("--splits", type=int, default=4, help="the number of random splits")
     add_more(parser)
     parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--out", type=Path, default=Path("results/real-stations"))
@@ -136,7 +134,9 @@ def main() -> None:
     runs = {name: run_of(name, options.data) for name in names}
     if options.study == "halves":
         runs = {
-            f"{name}, {split}": half for name, run in runs.items() for split, half in halves_of(run).items()
+            f"{name}, {split}": half
+            for name, run in runs.items()
+            for split, half in halves_of(run, options.splits).items()
         }
     out = options.out / f"{options.study}-{tag_of(options.more)}"
     work = partial(

@@ -21,7 +21,7 @@ import pyhk
 import xarray as xr
 from bayesbay.discretization import Voronoi1D
 from bayesbay.parameterization import Parameterization, ParameterSpace
-from bayesbay.prior import UniformPrior
+from bayesbay.prior import GaussianPrior, UniformPrior
 
 import forward
 from benchmarks.common.agreement import in_standard_errors
@@ -29,7 +29,6 @@ from benchmarks.common.options import parser_for
 from benchmarks.common.tables import print_table
 from transd.datatypes.dispersion import Dispersion
 from transd.datatypes.receiver_functions import ReceiverFunctions
-from transd.likelihood.passband import Passband, resample
 from transd.posterior.diagnostics import convergence
 from transd.problem import Builder, Problem
 from transd.records import Curve, ReceiverFunction, Selection
@@ -77,12 +76,13 @@ class Peer:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, stacks = problem, problem.datasets[0]
-        times, passband = stacks.observed.coords["time"][1], Passband(GAUSS, None, 1.0)
-        resampling = [resample(recorded(spike), spike, times, passband) for spike in np.eye(SAMPLES)]
+        resampling = stacks.fitted.samples([recorded(spike) for spike in np.eye(SAMPLES)])[0]
+        (white,) = stacks.whitenings
+        whitening = white.projection / np.sqrt(white.independent)[:, None] @ stacks.fitted.basis
+        self.observed = whitening @ stacks.observed.values[0]
         uniform = np.array([10.0, 0]), np.full(2, 3.5)
         peak = forward.receiver_function(model_of(*uniform), SLOWNESS, delta=DELTA, gauss=GAUSS).max()
-        self.whitening = stacks.whitening @ np.transpose(resampling) * peak / self.trace(*uniform).max()
-        self.weights = np.array([dataset.independence for dataset in problem.datasets])
+        self.whitening = whitening @ resampling.T * peak / self.trace(*uniform).max()
         self.sizes = np.array([dataset.size for dataset in problem.datasets])
         self.misfits = lru_cache(8)(self._misfits)
 
@@ -96,20 +96,21 @@ class Peer:
     def _misfits(self, edges: tuple[float, ...], velocities: tuple[float, ...]) -> np.ndarray:
         thickness, vs = np.r_[np.diff(edges, prepend=0), 0], np.array(velocities)
         speed = disba.PhaseDispersion(thickness, VPVS * vs, vs, 0.77 + 0.32 * VPVS * vs)(PERIODS).velocity
-        stack, curve = (dataset.terms[0] for dataset in self.problem.datasets)
-        residuals = self.whitening @ self.trace(thickness, vs) - stack["projected"], speed - curve["observed"]
+        curve = self.problem.datasets[1].observed.values
+        residuals = self.whitening @ self.trace(thickness, vs) - self.observed, speed - curve
         return np.array([residual @ residual for residual in residuals])
 
     def log_likelihood(self, state: bayesbay.State) -> float:
         layers, log_noise = state["layers"], np.r_[state["noise"]["rf"], state["noise"]["curve"]]
         misfits = self.misfits(tuple(layers["discretization"]), (*layers["vs"], *state["below"]["vs"]))
-        return float(-self.weights @ (misfits / np.exp(2 * log_noise) / 2 + self.sizes * log_noise))
+        return float(-np.sum(misfits / np.exp(2 * log_noise) / 2 + self.sizes * log_noise))
 
     def sample(self, start: np.void, steps: dict[str, float], proposals: int) -> bayesbay.MarkovChain:
         vs = UniformPrior("vs", *VS, perturb_std=steps["vs"], perturb_std_birth=steps["birth"])
+        rf, curve = self.problem.noise
         noise = [
-            UniformPrior(name, *np.log([parameter.low, parameter.high]), perturb_std=0.25)
-            for name, parameter in zip(("rf", "curve"), self.problem.noise, strict=True)
+            GaussianPrior("rf", np.log(rf.median), rf.spread, perturb_std=0.25),
+            UniformPrior("curve", *np.log([curve.low, curve.high]), perturb_std=0.25),
         ]
         spaces = [
             Voronoi1D("layers", 0, DEPTH, steps["site"], None, *INTERFACES, parameters=[vs]),

@@ -30,7 +30,7 @@ STIFFNESS_FLOPS = 2 * 17 + 37 + 42
 @numba.njit(_nrt=False)
 def _propagate(scratch, table):
     for _ in range(REPEATS):
-        polarisation.polarise(scratch[0], unpack(table, LAYERS, DRY_AND_ELASTIC), 0.06, False, 0.0)
+        polarisation.polarise(scratch[0], unpack(table, LAYERS, DRY_AND_ELASTIC), 0.06, False)
 
 
 @numba.njit(_nrt=False)

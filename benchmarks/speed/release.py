@@ -1,4 +1,4 @@
-"""Does this checkout give the posteriors of the release at the XA stations, and is it as fast?
+"""How do this checkout's posteriors and times differ from the release's at the XA stations?
 
     python -m benchmarks.speed.release [STATION ...] [--out DIR] [--seed N] [--processes N] [--data FOLDER]
 

@@ -24,9 +24,12 @@ from forward.surface.velocities import Branch
 from testbed import propagator
 from testbed.directions import with_axes
 from testbed.warm_start import solve_warm
-from transd.datatypes.waveform_bins import prepare_waveforms
+from transd.datatypes.seismograms import prepare_seismograms
+from transd.datatypes.stack_fit import Modelled
+from transd.likelihood.crust import MohoGeometry
 from transd.likelihood.dataset import FIT
 from transd.likelihood.dispatch import fit_model
+from transd.likelihood.geometry import Reach
 from transd.likelihood.joint import Likelihood
 from transd.likelihood.windows import Window
 from transd.synthetics.records import make_events
@@ -106,9 +109,9 @@ def other_surface_waves(layers: int) -> Iterator[tuple[str, ...]]:
 
 
 @numba.njit(_nrt=False)
-def _fit_often(term, table, noise, fit):
+def _fit_often(term, table, moho, noise, fit):
     for _ in range(REPEATS):
-        fit_model(term[0], table, table.shape[1], noise, fit[0])
+        fit_model(term[0], table, table.shape[1], moho, noise, fit[0])
 
 
 def in_the_sampler(layers: int) -> tuple[str, ...]:
@@ -119,10 +122,12 @@ def in_the_sampler(layers: int) -> tuple[str, ...]:
     qs = np.where(vs < 2, 50 * vs, np.where(np.cumsum(thickness) < 80, 600, 80))
     models = dry, under_water(dry), forward.Model(thickness, vp, vs, density, qp=2 * qs, qs=qs)
     events = make_events(dry, "P", [SLOWNESS] * 10, np.random.default_rng(0), source="boxcar", noise=0.002)
-    dataset = prepare_waveforms("P", events, Window(-12, 116, 0), (1 / 128, 1), 0.004)
+    dataset = prepare_seismograms(
+        "P", events, Window(-12, 116), (1 / 128, 1), 0.004, Modelled(Reach(150, 7, 4), dip=False)
+    )
     likelihoods, fit = [Likelihood([dataset], physics_of(model)) for model in models], aligned_zeros(1, FIT)
     calls = (
-        partial(_fit_often, likelihood.terms, table_of(model).copy(), np.ones(2), fit)
+        partial(_fit_often, likelihood.terms, table_of(model).copy(), MohoGeometry(), np.ones(2), fit)
         for likelihood, model in zip(likelihoods, models, strict=True)
     )
     elastic, *others = seconds_per_call(*calls)

@@ -8,7 +8,6 @@ The waves of one layer are orthogonal under u·τ′ + τ·u′. So an interface
 inverse.
 """
 
-from math import exp
 from typing import Annotated
 
 import numpy as np
@@ -51,18 +50,15 @@ def begin_row(rows: Rows, number: int, wave: int) -> None:
 
 
 @kernel
-def rise(
-    rows: Rows, below: Waves, above: Waves, thickness: float, damping: float, precision: Precision
-) -> None:
-    """Carry the rows from the top of one layer to the top of the next, at the frequencies ω − i·damping."""
+def rise(rows: Rows, below: Waves, above: Waves, thickness: float, precision: Precision) -> None:
+    """Carry the rows from the top of one layer to the top of the next."""
     for j in range(6):
-        gain = exp(-damping * above.q[j] * thickness) if damping else 1.0
         for i in range(6):
             overlap = 0.0
             for c in range(3):
                 overlap += below.displacement[i, c] * above.traction[j, c]
                 overlap += below.traction[i, c] * above.displacement[j, c]
-            rows.mixing[j, i] = overlap * gain / below.flux[i]
+            rows.mixing[j, i] = overlap / below.flux[i]
     for j in range(DOWN):
         delay, cosine, sine = rows.frequency.dtype.type(-above.q[j] * thickness), rows.phase[0], rows.phase[1]
         for k in range(rows.count):

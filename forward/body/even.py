@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from forward.body.propagator import Medium, Solutions, damp_layer, medium_in, mixing
+from forward.body.propagator import Medium, Solutions, medium_in, mixing
 from forward.compiled.elementary import DOUBLE, SINGLE, cos_sin
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.vectors import DOUBLES, SINGLES, Vector, load, load_padded, store
@@ -32,7 +32,7 @@ class EvenSolution(Solutions):
 
 
 @kernel
-def ascend_evenly(waves: EvenSolution, layers: Layers, count: int, p: float, damping: float) -> None:
+def ascend_evenly(waves: EvenSolution, layers: Layers, count: int, p: float) -> None:
     """Carry the solution from just below the top `count` layers to the surface."""
     for stop in range(count, 0, -_LAYERS_AT_ONCE):
         first = max(stop - _LAYERS_AT_ONCE, 0)
@@ -40,8 +40,6 @@ def ascend_evenly(waves: EvenSolution, layers: Layers, count: int, p: float, dam
             _prepare(waves, layers, first, start, p)
         for index in range(stop - first - 1, -1, -1):
             _cross(waves, np.uint64(index))
-            if damping > 0:
-                damp_layer(waves, waves.delay[_P, index], waves.delay[_S, index], False, False, damping)
 
 
 @inlined

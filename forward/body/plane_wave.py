@@ -151,7 +151,7 @@ def _add_water(waves: Response, water: Water | None, floor: Medium) -> None:
     """Give the second solution, which moves the sea floor vertically, the pressure of the water."""
     if water is None:
         return
-    sea_floor(waves.sea, water, floor.p, waves.frequency[: waves.count], 0.0, None, DOUBLE)
+    sea_floor(waves.sea, water, floor.p, waves.frequency[: waves.count], None, DOUBLE)
     for k in range(waves.count):
         _combine(waves, k, 1, waves.sea[0, 0, k], 0.0)
         waves.p_sum[1, k] = waves.sea[1, 0, k] / floor.density

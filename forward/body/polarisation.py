@@ -38,8 +38,8 @@ more layer, its square stays far below the largest single, e⁸⁸."""
 
 
 @kernel
-def polarise(waves: Polarisation, layers: Layers, p: float, incident_s: bool, damping: float) -> None:
-    """Fill `waves.vertical` and `waves.radial`, at the angular frequencies ω − i·damping.
+def polarise(waves: Polarisation, layers: Layers, p: float, incident_s: bool) -> None:
+    """Fill `waves.vertical` and `waves.radial`.
 
     `waves.count` must be a multiple of SINGLES.
     """
@@ -64,13 +64,10 @@ def polarise(waves: Polarisation, layers: Layers, p: float, incident_s: bool, da
         qp, qs = value_in(layers.qp, index), value_in(layers.qs, index)
         propagator.cross_interface(waves, below, medium)
         growth += ascend_layer(waves, medium, layers.thickness[index], qp, qs)
-        if damping > 0:
-            p_delay, s_delay = -medium.q_p * layers.thickness[index], -medium.q_s * layers.thickness[index]
-            propagator.damp_layer(waves, p_delay, s_delay, medium.p_evanescent, medium.s_evanescent, damping)
         if medium.p_evanescent or growth > _MOST_GROWTH:
             _normalise(waves)
             growth = 0.0
-    ascend_evenly(waves, layers, top, p, damping)
+    ascend_evenly(waves, layers, top, p)
     medium = medium_of(layers, 0, p)
 
     # radial ∝ σ_zz and vertical ∝ −σ_xz
@@ -81,17 +78,15 @@ def polarise(waves: Polarisation, layers: Layers, p: float, incident_s: bool, da
         waves.radial[1, k] = gamma * waves.p_sum[1, k] - m_s * waves.s_sum[1, k]
         waves.vertical[0, k] = m_p * waves.p_difference[1, k] + gamma * waves.s_difference[1, k]
         waves.vertical[1, k] = -m_p * waves.p_difference[0, k] - gamma * waves.s_difference[0, k]
-    _add_water(waves, layers.water, medium, damping, layers.qp)
+    _add_water(waves, layers.water, medium, layers.qp)
 
 
 @kernel
-def _add_water(
-    waves: Polarisation, water: Water | None, floor: Medium, damping: float, quality: np.ndarray | None
-) -> None:
+def _add_water(waves: Polarisation, water: Water | None, floor: Medium, quality: np.ndarray | None) -> None:
     """Under water, the sea floor's own pressure also does work, against the solution's vertical motion."""
     if water is None:
         return
-    sea_floor(waves.sea, water, floor.p, waves.frequency[: waves.count], damping, quality, SINGLE)
+    sea_floor(waves.sea, water, floor.p, waves.frequency[: waves.count], quality, SINGLE)
     q_p, p = np.complex64(floor.q_p), np.complex64(floor.p)
     for k in range(waves.count):
         motion, stress = complex_at(waves.sea[0], k), complex_at(waves.sea[1], k)
@@ -135,7 +130,6 @@ def _fill_ratio(
     p: float,
     frequency: np.ndarray,
     incident_s: bool,
-    damping: float,
     scratch: np.ndarray,
     ratio: np.ndarray,
 ) -> None:
@@ -146,7 +140,7 @@ def _fill_ratio(
         waves.count = -(-count // SINGLES) * SINGLES
         for k in range(waves.count):
             waves.frequency[k] = frequency[start + min(k, count - 1)]
-        polarise(waves, layers, p, incident_s, damping)
+        polarise(waves, layers, p, incident_s)
         top, bottom = (waves.vertical, waves.radial) if incident_s else (waves.radial, waves.vertical)
         for k in range(count):
             a, b = complex(top[0, k], top[1, k]), complex(bottom[0, k], -bottom[1, k])
@@ -154,13 +148,11 @@ def _fill_ratio(
             ratio[start + k] = a * b * (1 / (b.real**2 + b.imag**2))
 
 
-def spectral_ratio(
-    model: Model, slowness: float, frequency: np.ndarray, phase: str, damping: float = 0.0
-) -> np.ndarray:
+def spectral_ratio(model: Model, slowness: float, frequency: np.ndarray, phase: str) -> np.ndarray:
     """R/Z for incident P or Z/R for S, from the sampler's solver, at frequencies that are not negative."""
     ratio, scratch = np.empty(frequency.size, complex), np.empty(1, POLARISATION)
     physics = *physics_of(model)[:2], None, None
-    _fill_ratio(table_of(model), physics, float(slowness), frequency, phase == "S", damping, scratch, ratio)
+    _fill_ratio(table_of(model), physics, float(slowness), frequency, phase == "S", scratch, ratio)
     return ratio
 
 

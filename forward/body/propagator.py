@@ -12,7 +12,7 @@ with each other, and the differences with each other. All coefficients are real,
 wave, whose q is replaced by |q| and whose rotation becomes hyperbolic.
 """
 
-from math import cos, cosh, pi, sin, sinh
+from math import pi
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -95,26 +95,6 @@ def turn(
         for k in range(waves.count):
             c, s = cos_sin(waves.frequency[k] * rate, precision)
             _transform((c, s, -s, c), x, y, k)
-
-
-@kernel
-def damp_layer(
-    waves: Solutions, p_delay: float, s_delay: float, p_evanescent: bool, s_evanescent: bool, damping: float
-) -> None:
-    """Rotate one complex solution further, by the imaginary angle that the frequency ω − i·damping adds."""
-    _damp(waves, waves.p_sum, waves.p_difference, damping * p_delay, p_evanescent)
-    _damp(waves, waves.s_sum, waves.s_difference, damping * s_delay, s_evanescent)
-
-
-@inlined
-def _damp(waves: Solutions, x: np.ndarray, y: np.ndarray, angle: float, evanescent: bool) -> None:
-    """x ← c x − i a y and y ← c y − i b x."""
-    real = x.dtype.type
-    c, a = (real(cos(angle)), real(sin(angle))) if evanescent else (real(cosh(angle)), real(sinh(angle)))
-    b = a if evanescent else -a
-    for k in range(waves.count):
-        x[0, k], y[1, k] = c * x[0, k] + a * y[1, k], c * y[1, k] - b * x[0, k]
-        x[1, k], y[0, k] = c * x[1, k] - a * y[0, k], c * y[0, k] + b * x[1, k]
 
 
 @kernel

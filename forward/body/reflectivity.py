@@ -71,7 +71,7 @@ def reflectivity_response(
 
 @entry
 def _fill_sea_floor(sea: np.ndarray, water: Water, p: float, frequency: np.ndarray) -> None:
-    sea_floor(sea, water, p, frequency, 0.0, water.qp, DOUBLE)
+    sea_floor(sea, water, p, frequency, water.qp, DOUBLE)
 
 
 def vertical_slowness(speed: np.ndarray, p: float) -> np.ndarray:

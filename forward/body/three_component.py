@@ -86,14 +86,13 @@ def fill_coupled(
     back_azimuth: float,
     frequency: np.ndarray,
     phase: str,
-    damping: float = 0.0,
 ) -> bool:
-    """Fill `spectra` with Z, R and T of dry, elastic layers, at the angular frequencies ω − i·damping.
+    """Fill `spectra` with Z, R and T of dry, elastic layers.
 
     Return False, and leave them unfilled, if a wave is evanescent in any layer.
     """
     waves, rows = np.empty(model.vs.size, WAVES), aligned_zeros(1, _ROWS)
-    return _respond(table_of(model), p, back_azimuth, frequency, phase == "S", damping, waves, rows, spectra)
+    return _respond(table_of(model), p, back_azimuth, frequency, phase == "S", waves, rows, spectra)
 
 
 @entry
@@ -103,7 +102,6 @@ def _respond(
     back_azimuth: float,
     frequency: np.ndarray,
     incident_s: bool,
-    damping: float,
     waves: np.ndarray,
     scratch: np.ndarray,
     spectra: np.ndarray,
@@ -122,7 +120,7 @@ def _respond(
         for number in range(3):
             begin_row(rows, number, order[number])
         for index in range(waves.size - 2, -1, -1):
-            rise(rows, waves[index + 1], waves[index], layers.thickness[index], damping, DOUBLE)
+            rise(rows, waves[index + 1], waves[index], layers.thickness[index], DOUBLE)
         surface(rows, waves[0])
         for k in range(rows.count):
             (x, y, z), incident = motion_at(rows, k), row_at(rows, 2, k)

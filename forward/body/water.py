@@ -27,11 +27,10 @@ def sea_floor(
     water: Water,
     p: float,
     frequency: np.ndarray,
-    damping: float,
     attenuation: object,
     precision: Precision,
 ) -> None:
-    """Fill `sea` with u_z/i and σ_zz at the angular frequencies ω − i·damping.
+    """Fill `sea` with u_z/i and σ_zz.
 
     Its axes are those two, their real and imaginary parts, and frequency. Where `attenuation` is None, the
     water is elastic whatever its Q.
@@ -44,10 +43,10 @@ def sea_floor(
             if frequency[k] > 0:
                 vp = complex(dispersed(water.vp, water.qp, log(frequency[k])), water.vp / (2 * water.qp))
                 put_complex(sea[1], k, cmath.sqrt(1 / (vp * vp) - p * p))
-    depth, decay, density = real(water.depth), real(damping * water.depth / (2 * pi)), real(water.density)
+    depth, density = real(water.depth), real(water.density)
     for k in range(frequency.size):
         q = complex_at(sea[1], k)
-        turns = q * complex(frequency[k] * depth, -decay)
+        turns = q * (frequency[k] * depth)
         cos, sin = cos_sin(turns.real, precision)
         cosh, sinh = cosh_sinh(real(2 * pi) * turns.imag, precision)
         tanh, scale = sinh / cosh, density / (q.real * q.real + q.imag * q.imag)

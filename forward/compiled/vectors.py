@@ -73,6 +73,17 @@ def load(_: Any, array: Any, start: Any) -> Any:
     return kind(array, types.intp), generate
 
 
+@_intrinsic_or(lambda array, start: array[start : start + SINGLES].astype(np.float32))
+def load_shorts(_: Any, array: Any, start: Any) -> Any:
+    """Read 16-bit integers as a vector of singles. A large matrix streams from memory twice as fast so."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        shorts = builder.load(_pointer(context, builder, array, values, SINGLES), align=1)
+        return builder.sitofp(shorts, context.get_value_type(signature.return_type))
+
+    return _vector_of(types.float32)(array, types.intp), generate
+
+
 @_intrinsic_or(_filled)
 def load_padded(_: Any, array: Any, start: Any, fill: Any) -> Any:
     """Read a vector of doubles, with `fill` in the lanes that lie outside the contiguous array."""

@@ -92,20 +92,6 @@ def test_receiver_function_has_the_conversions_at_their_ray_times():
 
 
 @pytest.mark.parametrize(
-    ("model", "phase", "slowness"),
-    [(CRUST, "P", 0.07), (CRUST, "S", 0.1), (LID, "S", 0.115), (OCEAN, "S", 0.1)],
-)
-def test_damping_is_the_same_as_damping_the_seismograms(model, phase, slowness):
-    delta, size, damping = 0.1, 2**16, 0.05
-    frequency, time = np.fft.rfftfreq(size, delta), delta * np.arange(size)
-    source = np.exp(-((np.pi * frequency) ** 2) / 4 - 2j * np.pi * frequency * 40)
-    traces = np.fft.irfft(np.array(forward.plane_wave_response(model, slowness, frequency, phase)) * source)
-    vertical, radial = np.fft.rfft(traces * np.exp(-damping * time))[:, 500:4000:50]
-    ratio = spectral_ratio(model, slowness, frequency[500:4000:50], phase, damping)
-    np.testing.assert_allclose(ratio, radial / vertical if phase == "P" else vertical / radial, atol=2e-3)
-
-
-@pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: forward.plane_wave_response(CRUST, 6.4, [1]), "s/deg"),

@@ -12,19 +12,14 @@ import forward
 import transd
 from forward.model import columns_of, table_of
 from forward.tilted_axes import averaged
-from testbed.directions import random_site, with_axes
+from testbed.directions import with_axes
 from transd import InputError
-from transd.classical.delays import crust_with_delays
 from transd.classical.harmonics import decomposition
 from transd.classical.harmonics.result import described
-from transd.classical.harmonics.section import Section, directionality, even_weights
+from transd.classical.harmonics.section import Section, even_weights
 from transd.cli import main
-from transd.datatypes.directions import directions_of
-from transd.datatypes.waveform_bins import prepare_waveforms
 from transd.datatypes.waveforms import Waveforms
-from transd.likelihood.crust import Crust, under_a_dip
-from transd.likelihood.joint import Likelihood
-from transd.likelihood.windows import Window
+from transd.likelihood.dataset import Levels
 from transd.posterior.diagnostics import convergence
 from transd.posterior.profile import mean_trend, turn_between
 from transd.problem import Builder
@@ -126,44 +121,43 @@ def test_the_harmonic_correction_aligns_a_dipping_moho(dip):
     assert np.degrees(np.arctan2(late[1], late[0])) == pytest.approx(120, abs=15)  # From down the dip.
 
 
-def test_a_crowded_direction_counts_as_one_where_directions_differ():
-    rng = np.random.default_rng(2)
+def test_a_crowded_direction_does_not_decide_the_harmonic_correction():
     directions = np.r_[np.full(40, 15.0), np.repeat(np.arange(75, 360, 60), 4)]
     heights = np.cos(np.radians(directions))
-    alike, varied = (section_with(size * heights, 0 * heights, directions, rng) for size in (0, 1))
-    assert even_weights(directions, directionality(alike, alike.data[:, 0])).min() > 0.8
-    weights = even_weights(directions, directionality(varied, varied.data[:, 0]))
-    assert abs(np.average(heights, weights=weights)) < 0.05 < 0.5 < heights.mean()
+    assert abs(np.average(heights, weights=even_weights(directions, 1.0))) < 0.05 < 0.5 < heights.mean()
 
 
-def test_an_isotropic_run_allows_for_the_harmonics_and_says_so(dip):
-    builder = Builder(load_settings(dip[1]))
-    (even,) = builder.prepared(()).datasets
-    (events, band), about = builder.context.fitted[even.name], even.attributes
-    window = Window(about["start"], about["end"], about["damping"])
-    plain = prepare_waveforms("p", events, window, band, about["bin_width"])
-    assert even.independence < 0.8 * plain.independence
-    result = transd.run(dip[1] | {"sampler": {"chains": 1, "iterations": 100}}, processes=1)
-    assert any("one-lobed term is significant" in warning for warning in transd.summary(result).warnings)
-    ratios = [
-        min(ratio for ratio in moho / model.interfaces if ratio > 1 - 1e-9)
-        for moho, model in zip(result["posterior/moho_depth"].values[0], transd.models(result), strict=True)
-    ]
-    assert 1 < np.median(ratios) < 1.03
-
-
-def test_flat_isotropic_layers_keep_their_full_weight():
-    events = make_events(
-        random_site("flat", 0)[0].model, "P", np.linspace(0.045, 0.075, 20), np.random.default_rng(0)
+def test_an_isotropic_run_finds_a_dip_and_warns_of_it(dip):
+    sampler = {"chains": 1, "iterations": 70_000, "warmup": 55_000, "thin": 100}
+    summary = transd.summary(
+        transd.run(
+            dip[1] | {"prior": {"max_depth": 50}, "moho": {"depths": [25, 50]}, "sampler": sampler},
+            processes=1,
+        )
     )
-    found = directions_of(events)
-    assert found.least_redundancy(7) == 1 and found.weights(events).min() > 0.8
+    assert summary.estimates["moho_dip"].median == pytest.approx(15, abs=5)
+    assert summary.estimates["moho_dip_direction"].median == pytest.approx(120, abs=15)
+    assert [w for w in summary.warnings if "The Moho dips by" in w] and "anisotropy" not in str(
+        summary.warnings
+    )
 
 
-def likelihood_of(events, **keys):
+def test_only_anisotropy_gets_a_warning_of_anisotropy(axis, tmp_path):
+    def warnings(run):
+        return str(
+            transd.summary(
+                transd.run(run | {"sampler": {"chains": 1, "iterations": 100}}, processes=1)
+            ).warnings
+        )
+
+    assert "twice the back azimuth" in warnings(axis)
+    assert "twice the back azimuth" not in warnings(station(FLAT, tmp_path, 12))
+
+
+def dataset_of(events, **keys):
     builder = Builder(load_settings({"prior": SOUGHT}))
     builder.add(Waveforms(files="none", sample_gain=False, **keys), Selection(events))
-    return Likelihood(builder.problem().datasets)
+    return builder.problem().datasets[0]
 
 
 @pytest.mark.parametrize("keys", [{}, {"band": (0.02, 4)}, {"window": (-10, 30)}], ids=str)
@@ -171,7 +165,7 @@ def test_the_true_model_leaves_no_residual_and_a_turned_sensor_changes_nothing(k
     model = forward.Model(**columns_of(AXIS) | {"plunge": [0, 30, 0]})
     rays = {
         "back_azimuths": range(0, 360, 45),
-        "noise": 1e-4,
+        "noise": 3e-3,
         "source": "boxcar",
         "colour": "white",
         "delta": 0.05,
@@ -184,13 +178,10 @@ def test_the_true_model_leaves_no_residual_and_a_turned_sensor_changes_nothing(k
     ]
     wrong = forward.Model(**columns_of(model) | {"trend": model.trend + 180})
 
-    def residual(likelihood, model):
-        power = likelihood.fits(model, [1, 0.1])["power"]
-        return np.sqrt(np.quantile(power[power != 0], 0.8))  # The source has nulls.
-
-    for likelihood in (likelihood_of(events, **keys), likelihood_of(turned, **keys)):
-        assert residual(likelihood, model) < 0.01
-        assert min(residual(likelihood, other) for other in (wrong, FLAT)) > 0.03
+    for dataset in (dataset_of(events, **keys), dataset_of(turned, **keys)):
+        levels = Levels(dataset.scale.median, dataset.floor.median)
+        true, *others = (dataset.whitened(m, levels).std() for m in (model, wrong, FLAT))
+        assert true < 1.1 and min(others) > 2 * true
 
 
 def test_a_run_finds_the_layer_and_its_models_give_back_their_likelihood(axis, tmp_path):
@@ -207,7 +198,7 @@ def test_a_run_finds_the_layer_and_its_models_give_back_their_likelihood(axis, t
     json.dumps(summary.to_dict(), allow_nan=False)
 
     model, last = transd.models(result)[-1], posterior.isel(chain=0, draw=-1)
-    noise = {name: last[name].item() for name in last if name.startswith(("waveforms", "rayleigh"))}
+    noise = {name: last[name].item() for name in last if name.startswith(("waveforms", "rayleigh", "moho"))}
     stored = result["sample_stats/total_log_likelihood"][0, -1].item()
     assert transd.log_likelihood(run, model, **noise) == pytest.approx(stored, abs=0.1)
     assert last["vs"].sel(depth=30) == pytest.approx(
@@ -252,17 +243,3 @@ def test_what_cannot_be_sampled_or_predicted_is_refused(axis):
     for model, words in ((AXIS, "set prior.azimuthal_anisotropy"), (DIP, "leave out dip")):
         with pytest.raises(InputError, match=words):
             transd.predict(axis, model)
-
-
-def test_the_allowance_for_a_dip_undoes_what_the_rays_do_to_the_mean_times():
-    crust = forward.Model([36, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3], dip=[0, 15])
-    frequency, times = np.fft.rfftfreq(4096, 0.02), 0.02 * np.arange(4096)
-    radial = forward.three_component_response(crust, 0.06, np.arange(0, 360, 15), frequency)[1]
-    traces = np.array([np.roll(x, -x.argmax()) for x in np.fft.irfft(radial * np.exp(-(frequency**2)))])
-    ps, ppps = (
-        times[np.argmax(traces * (abs(times - near) < reach), axis=1)].mean()
-        for near, reach in ((4.5, 1.5), (14.2, 1.6))
-    )
-    found = under_a_dip(Crust(*crust_with_delays(ps, ppps, 6.3, 0.06)), 15 / 9)
-    assert found.thickness == pytest.approx(36, abs=0.8)
-    assert found.vp / found.vs == pytest.approx(1.75, abs=0.04)

@@ -12,9 +12,9 @@ from forward.model import columns_of
 from transd.cli import main
 from transd.datatypes.waveforms import Waveforms
 from transd.errors import InputError
-from transd.likelihood.balance import balance_of
+from transd.likelihood.crust import MohoGeometry
 from transd.likelihood.joint import Likelihood, best_noise
-from transd.likelihood.windows import Window
+from transd.likelihood.windows import Window, spectra_of
 from transd.problem import Builder, prepare
 from transd.records import Selection
 from transd.runfile import load_settings
@@ -56,6 +56,7 @@ def assert_consistent(run, result, folder, model):
     noise = {
         name: last[name] for data in result["observed_data"].values() for name in data.attrs["noise"].split()
     }
+    noise |= {name: last[name] for name in last if name.startswith("moho")}
     stored = result["sample_stats/total_log_likelihood"].values[-1, -1]
     assert transd.log_likelihood(run, transd.models(result)[-1], **noise) == pytest.approx(stored, abs=0.05)
     exported = {path.stem: path for path in transd.export(result, folder / "export")}
@@ -163,15 +164,20 @@ def test_noisy_horizontals_do_not_pass_for_a_gain():
     events = make_events(SEA, "P", slownesses, rng, noise=0.03, colour="white")
     for event in events:
         event.radial[:] += rng.normal(0, 0.3, event.radial.size)
-    balance = balance_of(events, Window(-12, 110, 0), (0.02, 1))
-    assert balance.gain == pytest.approx(0.1, rel=0.25)
+    balance = spectra_of(events, Window(-12, 110), (0.02, 1)).balance
+    assert balance == pytest.approx(0.1, rel=0.25)
 
     def likeliest_gain(**keys):
         builder = Builder(load_settings({"site": {"water_depth": 4.2}}))
         builder.add(Waveforms(**keys), Selection(events))
         likelihood, gains = Likelihood(builder.context.datasets), np.geomspace(0.5, 8, 41)
         return gains[
-            np.argmax([likelihood(SEA, best_noise(likelihood, SEA, {"waveforms_P_gain": g})) for g in gains])
+            np.argmax(
+                [
+                    likelihood(SEA, best_noise(likelihood, SEA, MohoGeometry(), {"waveforms_P_gain": g}))
+                    for g in gains
+                ]
+            )
         ]
 
     assert likeliest_gain() == pytest.approx(1, abs=0.15) and likeliest_gain(balance=False) > 1.5

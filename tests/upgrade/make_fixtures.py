@@ -208,6 +208,7 @@ def write_inputs():
         "defaults": DEFAULTS,
         "uniform": UNIFORM,
         "anisotropic": ANISOTROPIC,
+        "curve": "[[dispersion]]" + UNIFORM.partition("[[dispersion]]")[2],
     }
     for name, text in runs.items():
         Path(f"{name}.toml").write_text(text.lstrip())
@@ -226,6 +227,7 @@ def write_results():
     transd.run("uniform.toml", "uniform-finished", processes=1)
     interrupt("uniform.toml", "uniform-interrupted", after=55_000)
     interrupt("uniform.toml", "uniform-warming-up", after=15_000)
+    interrupt("curve.toml", "curve-interrupted", after=55_000)
     interrupt("anisotropic.toml", "anisotropic-interrupted", after=12_000)
     interrupt(from_python(Path()), "from-python", after=6000)
     for method in (transd.rf, transd.hk, transd.hv, transd.absolute_vp, transd.linear):

@@ -1,6 +1,6 @@
 """The files of each release open whole, and its runs resume or are kept beside a new one.
 
-The posterior has not changed since ea2d449. That of d77e20b had another default prior and likelihood.
+Both releases had another likelihood of body waves, and d77e20b another default prior.
 """
 
 import json
@@ -16,7 +16,6 @@ from tests.transd.execution.runs import contents
 from tests.upgrade.make_fixtures import CURVE, from_python
 from transd.figures.classical import pages
 from transd.storage import formats
-from transd.storage.folder import RunFolder
 from transd.storage.netcdf import open_netcdf
 
 
@@ -56,47 +55,21 @@ def test_a_result_of_either_prior_summarises_and_exports(stored, folder):
     assert len(transd.export(folder, "export")) == 4
 
 
-def test_a_finished_run_is_left_alone_and_says_if_its_posterior_is_an_earlier_one(stored, release, caplog):
+def test_a_finished_run_is_left_alone_and_says_that_its_posterior_is_an_earlier_one(stored, caplog):
     before = contents(stored / "finished")
     transd.run("joint.toml", "finished", processes=1)
     assert contents(stored / "finished") == before
-    assert ("was made by another release" in caplog.text) == (release == "d77e20b")
+    assert "was made by another release" in caplog.text
 
 
 @pytest.mark.parametrize("release", ["ea2d449"])
-@pytest.mark.parametrize(
-    ("run_file", "folder", "iterations"),
-    [
-        ("joint.toml", "finished", 66_000),
-        ("joint.toml", "interrupted", 40_000),
-        ("defaults.toml", "defaults-interrupted", 170_000),
-        ("uniform.toml", "uniform-finished", 84_000),
-        ("uniform.toml", "uniform-interrupted", 80_000),
-        ("anisotropic.toml", "anisotropic-interrupted", 20_000),
-    ],
-)
-def test_a_run_of_the_same_posterior_goes_on_from_the_draws_that_it_had(stored, run_file, folder, iterations):
-    had = transd.open_result(folder)["layers/vs"].values
-    result = transd.run(with_iterations(run_file, iterations), folder, processes=1)
-    assert (result.attrs["finished"], result.attrs["iterations"]) == (1, iterations)
-    assert result["posterior"].sizes["draw"] > had.shape[1]
+def test_a_run_of_the_same_posterior_goes_on_from_the_draws_that_it_had(stored):
+    had = transd.open_result("curve-interrupted")["layers/vs"].values
+    result = transd.run("curve.toml", "curve-interrupted", processes=1)
+    assert result.attrs["finished"] and result["posterior"].sizes["draw"] > had.shape[1]
     np.testing.assert_array_equal(result["layers/vs"][:, : had.shape[1]], had)
     assert np.isfinite(result["posterior_predictive/rayleigh_phase"]).all()
-    assert not list(Path(folder).glob("earlier-*"))
-
-
-@pytest.mark.parametrize("release", ["ea2d449"])
-@pytest.mark.parametrize(
-    ("run_file", "folder", "warmup"),
-    [("defaults.toml", "warming-up", 150_000), ("uniform.toml", "uniform-warming-up", 40_000)],
-)
-def test_a_run_of_the_same_posterior_goes_on_from_its_warm_up(stored, caplog, run_file, folder, warmup):
-    caplog.set_level("INFO", "transd")
-    reached = RunFolder(Path(folder)).furthest_iteration()
-    result = transd.run(with_iterations(run_file, warmup + 20_000), folder, processes=1)
-    assert f"from iteration {reached:,}" in caplog.text
-    assert result.attrs["warmup"] == warmup
-    assert result["posterior/vs"].sel(depth=30).median() == pytest.approx(3.6, abs=0.3)
+    assert not list(Path("curve-interrupted").glob("earlier-*"))
 
 
 @pytest.mark.parametrize("release", ["ea2d449"])
@@ -104,21 +77,27 @@ def test_data_from_python_must_be_those_that_the_run_began_with(stored):
     with pytest.raises(transd.InputError, match=r"dispersion\[1\].table has changed"):
         transd.run(from_python(stored, CURVE * [1, 1.02]), "from-python", processes=1)
     assert transd.run(from_python(stored), "from-python", processes=1).attrs["finished"]
-    assert not list(Path("from-python").glob("earlier-*"))
+    assert Path("from-python/earlier-1/posterior.nc").exists()
 
 
-@pytest.mark.parametrize("release", ["d77e20b"])
-@pytest.mark.parametrize("folder", ["interrupted", "finished"])
-def test_a_run_of_another_posterior_is_kept_beside_the_new_one(stored, caplog, folder):
-    had = transd.open_result(folder)
-    result = transd.run(with_iterations("joint.toml", 16_000), folder, processes=1)
-    assert "the default of prior.vs was [2.3, 5.0]" in caplog.text and "starts afresh" in caplog.text
-    assert (result.attrs["finished"], result.attrs["iterations"]) == (1, 16_000)
+@pytest.mark.parametrize(
+    ("release", "run_file", "folder", "change"),
+    [
+        ("d77e20b", "joint.toml", "interrupted", "the default of prior.vs was [2.3, 5.0]"),
+        ("d77e20b", "joint.toml", "finished", "the default of prior.vs was [2.3, 5.0]"),
+        ("ea2d449", "joint.toml", "finished", "the default of waveforms[1].balance"),
+        ("ea2d449", "uniform.toml", "uniform-interrupted", "the default of waveforms[1].balance"),
+    ],
+)
+def test_a_run_of_another_posterior_is_kept_beside_the_new_one(stored, caplog, run_file, folder, change):
+    had, iterations = transd.open_result(folder), 16_000 if run_file == "joint.toml" else 50_000
+    result = transd.run(with_iterations(run_file, iterations), folder, processes=1)
+    assert change in caplog.text and "starts afresh" in caplog.text
+    assert (result.attrs["finished"], result.attrs["iterations"]) == (1, iterations)
     assert holds(transd.open_result(f"{folder}/earlier-1"), had)
     assert transd.summary(f"{folder}/earlier-1").finished == (folder == "finished")
 
 
-@pytest.mark.parametrize("release", ["d77e20b"])
 def test_a_warm_up_of_another_posterior_starts_afresh_with_the_present_lengths(stored, caplog):
     result = transd.run(with_iterations("defaults.toml", 400), "warming-up", processes=1)
     assert "It has no result, and its checkpoints are kept" in caplog.text

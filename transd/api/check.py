@@ -71,17 +71,17 @@ def _windows(events: list[Event], attributes: dict, band: Band) -> xr.Dataset:
         traces = np.array([np.interp(times, event.times, trace, np.nan, np.nan) for trace in traces])
         records.append(traces / np.nanmax(abs(traces)))
     longest = max(events, key=lambda event: event.times[-1])
-    spectra = [spectra_of(event, window, band) for event in events]
+    spectra = spectra_of(events, window, band)
     return xr.Dataset(
         {
             "records": (("record", "component", "record_time"), records),
             "taper": ("record_time", np.interp(times, longest.times, taper(longest, window), 0, 0)),
-            "signal_to_noise": (("record", "frequency"), [np.sqrt(s.signal / s.noise) for s in spectra]),
+            "signal_to_noise": (("record", "frequency"), np.sqrt(spectra.signal / spectra.noise)),
         },
         {
             "record": [event.name for event in events],
             "component": ["Z", "R"],
             "record_time": ("record_time", times, {"units": "s"}),
-            "frequency": ("frequency", spectra[0].frequency, {"units": "Hz"}),
+            "frequency": ("frequency", spectra.frequency, {"units": "Hz"}),
         },
     )

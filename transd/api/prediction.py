@@ -14,6 +14,7 @@ from forward.tilted_axes import averaged
 from transd import inputs
 from transd.datatypes.user import OwnData, listed
 from transd.errors import InputError
+from transd.likelihood.crust import MOHO_VARIABLES, MohoGeometry, moho_of, moho_rule
 from transd.likelihood.dataset import MAX_LAYERS, Levels, check_physics
 from transd.likelihood.joint import Likelihood, best_noise
 from transd.posterior.groups import observed_of
@@ -45,7 +46,10 @@ def predict(run: RunSource, model: forward.Model, *, data: OwnData = ()) -> xr.D
         The predictions, laid out like a result's "observed_data".
     """
     prepared, rng = _prepared(run, data, model), np.random.default_rng(0)
-    values = {d.name: d.replicate(d.seen(model), Levels(), rng) for d in prepared.datasets}
+    values = {
+        d.name: d.replicate(d.seen(model), Levels(moho=prepared.moho_of(model)), rng)
+        for d in prepared.datasets
+    }
     return prepared.observed.copy(data=values)
 
 
@@ -59,33 +63,44 @@ def log_likelihood(run: RunSource, model: forward.Model, *, data: OwnData = (), 
     **noise
         Noise parameters by their names in the posterior, as in `waveforms_P_noise=1.2`. Each one that is left
         out takes the value within its prior at which this model is likeliest, except that a gain is 1.
+        The variables whose names begin with `moho_` may be given likewise. By default the Moho is sharp and
+        level, and is the interface at which the mantle begins.
 
     Returns
     -------
     float
         The log likelihood, up to the same constant as a result's "total_log_likelihood".
     """
-    likelihood = _prepared(run, data, model).likelihood
-    names, given = [parameter.name for parameter in likelihood.noise], {}
+    prepared = _prepared(run, data, model)
+    likelihood, given = prepared.likelihood, {}
+    names = [parameter.name for parameter in likelihood.noise] + list(MOHO_VARIABLES)
     for name, value in noise.items():
         if name not in names:
-            raise InputError(f"this run has no noise parameter `{name}`; it has {', '.join(names) or 'none'}")
+            raise InputError(f"this run has no parameter `{name}`; it has {', '.join(names)}")
         given[name] = np.asarray(value).item() if np.size(value) == 1 else value
-        if not (isinstance(given[name], Real) and 0 <= given[name] < inf):
-            raise InputError(f"`{name}` must be one number that is not negative, not {value!r}")
-    return likelihood(model, best_noise(likelihood, model, given))
+        least, words = (-1, "is at least −1") if name == "moho_relief" else (0, "is not negative")
+        if not (isinstance(given[name], Real) and least <= given[name] < inf):
+            raise InputError(f"`{name}` must be one number that {words}, not {value!r}")
+    moho = prepared.moho_of(model, **{name: given[name] for name in MOHO_VARIABLES if name in given})
+    return likelihood(model, best_noise(likelihood, model, moho, given), moho)
 
 
 class _Prepared:
     """The data sets of one run, and their likelihood, which is compiled on first use."""
 
     def __init__(self, settings: Settings, data: OwnData) -> None:
-        self.datasets = prepare(settings, data).datasets
+        self.datasets, self._prior = prepare(settings, data).datasets, settings.prior
+        self._rule = moho_rule(settings.moho, settings.prior, bool(settings.site.water_depth))
         self.observed = xr.Dataset({dataset.name: observed_of(dataset) for dataset in self.datasets})
 
     @cached_property
     def likelihood(self) -> Likelihood:
         return Likelihood(self.datasets)
+
+    def moho_of(self, model: forward.Model, **given: float) -> MohoGeometry:
+        if "moho_depth" not in given:
+            given["moho_depth"] = moho_of(averaged(model), self._rule, self._prior)
+        return MohoGeometry.named(given)
 
 
 _latest: dict[Hashable, _Prepared] = {}
@@ -99,7 +114,7 @@ def _prepared(run: RunSource, data: OwnData, model: forward.Model) -> _Prepared:
     if model.vs.size > MAX_LAYERS:
         raise InputError(f"the model has {model.vs.size} layers, but {MAX_LAYERS} is the limit; merge some")
     if has_dip(model):
-        raise InputError("`model`: no likelihood has dipping interfaces; leave out dip")
+        raise InputError("`model`: leave out dip; only the Moho can dip, by `moho_dip` of `log_likelihood`")
     settings, own = load_settings(run), listed(data)
     objects = object_hashes(data_sections(settings) | {item.name: item for item in own})
     key = settings.model_dump_json(), _file_states(settings), tuple(objects.items()), tuple(own)

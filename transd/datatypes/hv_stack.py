@@ -17,7 +17,7 @@ from forward.model import Layers
 from transd.classical import HVConstraint, hv_constraint
 from transd.datatypes.section import Context, DataSection
 from transd.errors import InputError
-from transd.likelihood.crust import MohoRule, average_crust, crust_of, rule_in
+from transd.likelihood.crust import crust_above, crust_of, moho_in
 from transd.likelihood.dataset import Dataset, Fit, Levels, NoWork, Observed, Term
 from transd.records import Selection
 from transd.settings.methods import HV
@@ -36,7 +36,7 @@ class HVStack(HV, DataSection):
             raise InputError("an H-V stack cannot tell ice from crust; leave out [hv], or `ice` in [site]")
         (constraint,) = records.used
         context.claimed |= dict.fromkeys(constraint.events, "hv")
-        yield prepare_constraint(constraint.mean, constraint.covariance, context.moho_rule)
+        yield prepare_constraint(constraint.mean, constraint.covariance)
 
 
 class ConstraintTerm(Term):
@@ -44,7 +44,6 @@ class ConstraintTerm(Term):
     """The logarithms of the thickness, Vp and Vs."""
     whitening: Annotated[np.ndarray, np.float64, (3, 3)]
     """The inverse Cholesky factor of their covariance."""
-    moho_rule: Annotated[np.ndarray, np.float64, len(MohoRule._fields)]
 
 
 @dataclass(kw_only=True)
@@ -54,7 +53,7 @@ class CrustConstraint(Dataset):
 
     @staticmethod
     def misfit(term: ConstraintTerm, layers: Layers, work: NoWork, fit: Fit) -> float:
-        crust = average_crust(layers, rule_in(term.moho_rule))
+        crust = crust_above(layers, moho_in(fit.moho).depth)
         thickness = log(max(crust.thickness, 1e-6)) - term.log_crust[0]
         vp, vs = log(crust.vp) - term.log_crust[1], log(crust.vs) - term.log_crust[2]
         for k in range(3):
@@ -65,17 +64,17 @@ class CrustConstraint(Dataset):
     def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
         term = self.terms[0]
         error = levels.scale * np.linalg.solve(term["whitening"], rng.standard_normal(3))
-        return np.array(crust_of(model, term["moho_rule"])) * np.exp(error)
+        return np.array(crust_of(model, levels.moho.depth)) * np.exp(error)
 
     @property
     def description(self) -> str:
         return "thickness {:.1f} km, Vp {:.2f} km/s, Vs {:.2f} km/s".format(*self.observed.values)
 
 
-def prepare_constraint(mean: np.ndarray, covariance: np.ndarray, rule: MohoRule) -> CrustConstraint:
+def prepare_constraint(mean: np.ndarray, covariance: np.ndarray) -> CrustConstraint:
     """`mean` is (thickness, Vp, Vs) in km and km/s."""
     whitening = np.linalg.inv(np.linalg.cholesky(covariance / np.outer(mean, mean)))
-    term = {"variance": np.ones(3), "log_crust": np.log(mean), "whitening": whitening, "moho_rule": rule}
+    term = {"variance": np.ones(3), "log_crust": np.log(mean), "whitening": whitening}
     coords = {"quantity": ("quantity", np.array(["thickness", "vp", "vs"]), "")}
     observed = Observed(("quantity",), np.asarray(mean), "km, km/s", coords)
     return CrustConstraint(name="hv", label="H-V constraint", terms=[term], observed=observed)

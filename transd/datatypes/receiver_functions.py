@@ -1,9 +1,9 @@
-"""Ready-made receiver functions, stacked in slowness bins, with noise that is correlated by their filter.
+"""Ready-made receiver functions, stacked in slowness bins.
 
 A filtered trace has far fewer independent values than samples. It is therefore projected onto the few
 waveforms that its filter passes within the window (the leading eigenvectors of the filter's correlation
-matrix), and whitened in that basis. One matrix takes the model's spectral ratio through the same filter,
-window and projection, so the model is processed exactly as the data were.
+matrix). One matrix takes the model's spectral ratio through the same filter, window and projection, so the
+model is processed exactly as the data were. The errors are those of `likelihood.error_model`.
 
 Whatever the program that made the traces may have changed is left free: always an offset and a drift, the
 direct pulse where the components were rotated towards P and SV, and the amplitude unless it is known.
@@ -12,29 +12,33 @@ direct pulse where the components were rotated towards P and SV, and the amplitu
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 import forward
-from forward.body.polarisation import POLARISATION, amplify_radial, polarise, spectral_ratio
-from forward.body.propagator import set_frequencies
-from forward.compiled.jit import kernel
+from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import dtype_of
-from forward.compiled.vectors import SINGLES, load, padded, spread, store
+from forward.compiled.vectors import SINGLES
 from forward.model import Layers
 from transd import inputs
 from transd.classical.rf.receiver import free_surface_transform
-from transd.datatypes.directions import Directions
+from transd.datatypes import stack_terms
 from transd.datatypes.section import Context, DataSection
-from transd.datatypes.stacks import PlaneWaveTerm, describe_stacks, observed_stacks
+from transd.datatypes.stack_fit import Gathered, Modelled, StackFit
+from transd.datatypes.stack_terms import StackTerm, StackWork, complex_at
+from transd.datatypes.stacks import Stacks, observed_stacks
 from transd.errors import InputError
-from transd.likelihood import geometry, scattering
+from transd.likelihood import geometry
 from transd.likelihood import passband as filters
-from transd.likelihood.dataset import MOST_DATA, TERM_LANES, Dataset, Fit, Gain, Levels, Noise
-from transd.likelihood.geometry import Reach, layers_above, model_above
-from transd.likelihood.passband import ENOUGH_FOR_SCATTER, Passband, resample
+from transd.likelihood.crust import moho_in
+from transd.likelihood.dataset import Dataset, Fit, Gain, Levels
+from transd.likelihood.error_model import SPREAD, USUAL, Clear, stacking_weights, usual_variance
+from transd.likelihood.geometry import Reach, layers_above
+from transd.likelihood.passband import Passband, resample
+from transd.likelihood.sectors import Departures
+from transd.likelihood.windows import MOST_FREQUENCIES
 from transd.records import ReceiverFunction, Selection
 from transd.settings.base import Positive, PositiveRange
 from transd.settings.sources import FitWindow, ReceiverFunctionSource
@@ -47,6 +51,16 @@ _SURFACE_VP, _SURFACE_VS = 6.0, 3.5
 """The velocities with which LQ and PSV traces are assumed to have been rotated, km/s. They are typical of the
 upper crust. An error in them mostly changes the direct pulse, which is left free.
 """
+_USUAL_POWER = {"ZR": 0.3, "LQ": 0.1, "PSV": 0.1}
+"""The mean square of a crust's spectral ratio, with and without the direct wave. Traces of unknown amplitude
+are scaled to it, so that the prior of their errors applies."""
+_UNFILTERED = 0.85
+"""The share of the highest frequency up to which the roll-off leaves the spectra as they are."""
+_EDGE = 2.0
+"""The seconds at either end of the window at which a pulse is cut off."""
+_MEASURED_NOISE, _GUESSED_NOISE = (0.7, 0.7), (0.3, 1.2)
+"""The median and the spread of the noise: over the scatter between traces, which holds their other errors
+too, and where there is no scatter to measure, over the rms of the trace."""
 
 
 class ReceiverFunctions(ReceiverFunctionSource, DataSection):
@@ -61,9 +75,7 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
     bin_width: Positive | None = None
     """Greatest spread of slowness in one stack, s/km. By default it follows from `max_depth`."""
     scattering: bool = True
-    """Lower the weight of the data to allow for scattered waves that the slowness bins share, and for their
-    coda where no transverse component shows it.
-    """
+    """Allow for waves that are scattered by what flat layers lack. False suits synthetics of flat layers."""
     sample_gain: bool = True
     """Sample the gain of the horizontals relative to the vertical, where the amplitude of the traces is
     known. With false it is fixed at 1, as for a sensor whose calibration is trusted.
@@ -88,206 +100,208 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
             for trace in records.used
         ]
         used = context.record_usage(name, records, reasons)
-        dataset = prepare_receiver_functions(name, used, self, context.reach, context.directions(used))
+        context.keep_harmonics(used)
+        dataset = prepare_receiver_functions(name, used, self, context.modelled(self.scattering))
+        context.record_shares(dataset)
         if self.sample_gain and not dataset.terms[0]["free_amplitude"]:
             dataset.gain = Gain(f"{name}_gain", (1,), self.phase == "S")
         yield dataset
 
 
-class Stack(NamedTuple):
-    """The weighted mean of the receiver functions in one slowness bin."""
-
-    slowness: float
-    events: int
-    weight: float
-    """The effective number of independent events."""
-    trace: np.ndarray
-    rotation: np.ndarray
-    """The matrix that takes (Z, R) to the (denominator, numerator) of the receiver function."""
-
-
-class StackTerm(PlaneWaveTerm):
-    incident_s: bool
-    spacing: float
-    """The step between the frequencies, Hz."""
+class RatioTerm(StackTerm):
     rotation: Annotated[np.ndarray, np.float32, (2, 2)]
-    projected: Annotated[np.ndarray, np.float32, TERM_LANES]
-    """The observed stack, whitened."""
+    """The matrix that takes the incident and converted motion to the ratio's denominator and numerator."""
     free_amplitude: bool
-
-
-class StackWork:
-    waves: Annotated[Any, POLARISATION]
-    matrix: Annotated[np.ndarray, np.float32, 2 * TERM_LANES**2]
-    """For each frequency, what the real and the imaginary part of the ratio add to the whitened values."""
+    amplitude: float
+    """The factor on the latest model's ratio."""
 
 
 @dataclass(kw_only=True)
-class ReceiverFunctionStacks(Dataset):
+class ReceiverFunctionStacks(Stacks):
     kind = "receiver_functions"
-    feels = ("water", "attenuation")
-    refuses = ("p_sv_anisotropy",)
-    term_type = dtype_of(StackTerm)
-    work_type = dtype_of(StackWork)
+    term_type = dtype_of(RatioTerm)
 
-    stacks: list[Stack]
-    frequency: np.ndarray
-    synthesis: np.ndarray
-    """The matrix that takes a spectral ratio to a complex trace, whose real part is the receiver function."""
-    whitening: np.ndarray
-    """The matrix that takes a trace to independent values."""
-    colouring: np.ndarray
-    """The matrix that takes those values back to a trace."""
-
-    @cached_property
-    def _operator(self) -> np.ndarray:
-        """The matrix that takes a spectral ratio to values whose real parts are the whitened trace."""
-        return self.whitening @ self.synthesis
-
-    def fill_work(self, work: StackWork) -> None:
-        operator = self._operator
-        padding = ((0, 0), (0, 0), (0, -len(operator) % SINGLES))
-        matrix = np.pad(np.stack([operator.real.T, -operator.imag.T], axis=1), padding)
-        work.matrix[: matrix.size] = matrix.ravel()
+    fitted: "Fitted"
+    divisor: float
+    """The factor by which the traces were divided."""
 
     @staticmethod
-    def misfit(term: StackTerm, layers: Layers, work: StackWork, fit: Fit) -> float:
-        waves, predicted, lanes = work.waves, fit.power, term.lanes
-        set_frequencies(waves, term.frequency, term.frequencies)
-        waves.spacing = term.spacing
-        polarise(waves, layers_above(layers, term.seen_depth), term.slowness, term.incident_s, 0.0)
-        amplify_radial(waves, fit.gain)
-        _divide(waves, term.rotation)
-        for i in range(0, lanes, SINGLES):
-            of_real = of_imaginary = spread(np.float32(0))
-            for k in range(term.frequencies):
-                of_real = of_real + load(work.matrix, 2 * k * lanes + i) * waves.radial[0, k]
-                of_imaginary = of_imaginary + load(work.matrix, (2 * k + 1) * lanes + i) * waves.radial[1, k]
-            store(predicted, i, of_real + of_imaginary)
-
-        amplitude = 1.0
-        if term.free_amplitude:
-            overlap, norm = 0.0, 1e-30
-            for i in range(term.count):
-                overlap += predicted[i] * term.projected[i]
-                norm += predicted[i] ** 2
-            amplitude = max(overlap, 0.0) / norm
-        for i in range(lanes):
-            fit.power[i] = (np.float32(amplitude) * predicted[i] - term.projected[i]) ** 2
+    def misfit(term: RatioTerm, layers: Layers, work: StackWork, fit: Fit) -> float:
+        if term.is_harmonic:
+            stack_terms.harmonic(term, work)
+        else:
+            seen, moho = layers_above(layers, term.seen_depth), moho_in(fit.moho)
+            stack_terms.dip_ratios(term, seen, moho, work)
+            stack_terms.flat_motion(term, seen, moho, work, fit.gain)
+            _divide(term, work, fit.gain)
+        stack_terms.project(term, work)
+        if not term.is_harmonic:
+            term.amplitude = work.amplitude = _best_amplitude(term, work) if term.free_amplitude else 1.0
+        stack_terms.whiten(term, work, work.amplitude, fit)
         return 0.0
 
     def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
         """Simulate the stacks. The parts that the fit leaves free are copied from the observed ones."""
-        traces, model = [], model_above(model, self.terms[0]["seen_depth"])
-        for stack, term in zip(self.stacks, self.terms, strict=True):
-            ratio = spectral_ratio(model, stack.slowness, self.frequency, self.attributes["phase"])
-            motion = (ratio, np.ones_like(ratio)) if term["incident_s"] else (np.ones_like(ratio), ratio)
-            bottom, top = stack.rotation * (1, levels.gain) @ motion
-            predicted, observed = (self._operator @ (top / bottom)).real, term["projected"]
-            if term["free_amplitude"]:
-                predicted *= max(predicted @ observed, 0) / (predicted @ predicted + 1e-30)
-            noisy = rng.normal(predicted, np.sqrt(levels.scale**2 * term["variance"] + levels.floor**2))
-            traces.append(stack.trace + self.colouring @ (noisy - observed))
-        return np.array(traces)
-
-    @property
-    def description(self) -> str:
-        return describe_stacks(self, np.array([stack.events for stack in self.stacks]))
+        ratios = []
+        for motion, term, errors in zip(
+            self.motions(model, levels), self.own_terms, self.trace_errors, strict=False
+        ):
+            bottom, top = term.rotation @ motion
+            ratios.append(term.amplitude * top / bottom + errors.drawn(levels, rng))
+        traces, free = self.divisor * (np.array(ratios) @ self.fitted.synthesis.T).real, self.fitted.free
+        return traces + (self.observed.values - traces) @ free.T @ free
 
 
 @kernel
-def _divide(waves: Any, rotation: np.ndarray) -> None:
-    """Rotate the components, and write their ratio into `waves.radial`."""
-    a, b, c, d = rotation[0, 0], rotation[0, 1], rotation[1, 0], rotation[1, 1]
-    for k in range(waves.count):
-        v, h = waves.vertical, waves.radial
-        bottom = a * v[0, k] + b * h[0, k], a * v[1, k] + b * h[1, k]
-        top = c * v[0, k] + d * h[0, k], c * v[1, k] + d * h[1, k]
-        size = bottom[0] * bottom[0] + bottom[1] * bottom[1]
-        h[0, k] = (top[0] * bottom[0] + top[1] * bottom[1]) / size
-        h[1, k] = (top[1] * bottom[0] - top[0] * bottom[1]) / size
+def _divide(term: RatioTerm, work: StackWork, gain: float) -> None:
+    """Rotate the components, and set `work.spectrum` to their ratio."""
+    a, b, c, d = term.rotation[0, 0], term.rotation[0, 1], term.rotation[1, 0], term.rotation[1, 1]
+    for k in range(0, term.frequencies, SINGLES):
+        v, h = complex_at(term.incident, k), complex_at(term.converted, k)
+        bottom, top = (a * v[0] + b * h[0], a * v[1] + b * h[1]), (c * v[0] + d * h[0], c * v[1] + d * h[1])
+        inverse = 1 / (bottom[0] * bottom[0] + bottom[1] * bottom[1])
+        real, imaginary = top[0] * bottom[0] + top[1] * bottom[1], top[1] * bottom[0] - top[0] * bottom[1]
+        stack_terms.put_spectrum(term, work, k, inverse * real, inverse * imaginary)
+        share = (v[0] * v[0] + v[1] * v[1]) * inverse
+        stack_terms.scale_ratios(term, work, k, gain * (a * d - b * c) * share, gain * np.sqrt(share))
+
+
+@inlined
+def _best_amplitude(term: RatioTerm, work: StackWork) -> float:
+    overlap, norm = 0.0, 1e-30
+    for i in range(term.count):
+        overlap += work.values[term.place + i] * term.target[i]
+        norm += work.values[term.place + i] ** 2
+    return max(overlap, 0.0) / norm
+
+
+class Fitted(NamedTuple):
+    """What is fitted of a set of traces."""
+
+    passband: Passband
+    times: np.ndarray
+    frequency: np.ndarray
+    synthesis: np.ndarray
+    """The matrix that takes a spectral ratio to a complex trace, whose real part is the receiver function."""
+    basis: np.ndarray
+    free: np.ndarray
+    """Orthonormal rows that span the waveforms which are fitted, and those which are left free."""
+
+    @classmethod
+    def of(cls, name: str, traces: Traces, section: ReceiverFunctions, reach: Reach) -> "Fitted":
+        start, end, period = _window(traces, section, reach)
+        passband = _passband(name, traces, section, (MOST_FREQUENCIES - 1) / (Passband.ROLL_OFF * period))
+        if (end - start) * passband.highest < 4:
+            raise InputError(
+                f"{name}: the traces share only {start:.0f} to {end:.0f} s within `window`, too little to "
+                "fit; widen `window`, or leave out the shortest traces"
+            )
+        times = np.arange(start, end, 0.2 / passband.highest)
+        frequency = np.arange(int(period * passband.grid[-1])) / period
+        synthesis = passband.synthesis(times, frequency)
+        free = [np.ones_like(times), times]
+        if traces[0].rotation != "ZR":
+            free.append(synthesis.sum(axis=1).real)  # The direct pulse.
+        rows = np.linalg.qr(np.transpose(free))[0].T
+        return cls(passband, times, frequency, synthesis, filters.basis_of(times, passband, rows), rows)
+
+    @property
+    def seen(self) -> np.ndarray:
+        return self.basis @ np.c_[self.synthesis.real, -self.synthesis.imag]
+
+    @property
+    def is_clear(self) -> np.ndarray:
+        """Which frequencies the filters leave nearly as they are."""
+        lowest, highest = self.passband.band
+        return (lowest <= self.frequency) & (self.frequency <= _UNFILTERED * highest)
+
+    def samples(self, traces: Traces) -> np.ndarray:
+        """The traces by component, trace and time. A missing T is NaN."""
+        samples = np.full((2, len(traces), self.times.size), np.nan)
+        for row, trace in enumerate(traces):
+            for component, data in enumerate((trace.data, trace.transverse)):
+                if data is not None:
+                    samples[component, row] = resample(trace, data, self.times, self.passband)
+        return samples
+
+    def spectra(self, samples: np.ndarray) -> np.ndarray:
+        """The least spectral ratios that show the same as these samples."""
+        real, imaginary = np.split(samples @ (np.linalg.pinv(self.seen) @ self.basis).T, 2, axis=-1)
+        return real + 1j * imaginary
 
 
 def prepare_receiver_functions(
-    name: str, traces: Traces, section: ReceiverFunctions, reach: Reach, directions: Directions
+    name: str, traces: Traces, section: ReceiverFunctions, modelled: Modelled
 ) -> ReceiverFunctionStacks:
-    """Stack and whiten traces that share one filter and one rotation."""
-    first = traces[0]
-    start, end, period = _window(traces, section, reach)
-    # One term must hold all frequencies of that period, and all independent values of that window.
-    # The latter number twice its length times the bandwidth, and 2.3 leaves a margin.
-    cap = MOST_DATA / max(Passband.ROLL_OFF * period, 2.3 * (end - start))
-    passband = _passband(name, traces, section, cap)
-    if (end - start) * passband.highest < 4:
-        raise InputError(
-            f"{name}: the traces share only {start:.0f} to {end:.0f} s within `window`, too little to fit; "
-            "widen `window`, or leave out the shortest traces"
-        )
-    times = np.arange(start, end, 0.2 / passband.highest)
-    frequency = np.arange(padded(int(period * passband.grid[-1]))) / period
-    synthesis = passband.synthesis(times, frequency)
-    free = [np.ones_like(times), times]
-    if first.rotation != "ZR":
-        free.append(synthesis.sum(axis=1).real)  # The direct pulse.
-    samples = filters.noise_samples(traces, times, passband)
-    noise = filters.noise_spectrum(samples, times, passband)
-    basis, colouring = filters.whitened_basis(times, passband, noise, np.array(free))
+    """Stack traces that share one filter and one rotation."""
+    first, fitted = traces[0], Fitted.of(name, traces, section, modelled.reach)
+    times, frequency, is_clear = fitted.times, fitted.frequency, fitted.is_clear
+    samples, size = fitted.samples(traces), 1.0
+    spectra = fitted.spectra(samples)
+    if free_amplitude := not all(trace.unit_peak for trace in traces):
+        size = np.sqrt(np.mean(abs(spectra[0].mean(axis=0)[is_clear]) ** 2) / _USUAL_POWER[first.rotation])
+    noise, (median, spread) = _noise_of(traces, spectra / size, is_clear)
+    noise /= frequency[1] * np.ptp(times)  # It lies within the window, and not the whole period.
 
-    width = section.bin_width or geometry.default_bin_width(reach, first.phase, passband.highest)
-    bins = geometry.slowness_bins(traces, width)
-    weights = dict(zip(map(id, traces), directions.weights(traces), strict=True))
-    stacks = [_stack(members, [weights[id(t)] for t in members], times, passband) for members in bins]
-    concentration = scattering.concentration(times, np.sum(samples**2, axis=0))
-    redundancy = directions.least_redundancy(len(bins))
-    if section.scattering:
-        concentration = concentration if samples.any() else scattering.typical_concentration(times)
-        for errors in _coherent_errors(bins, times, passband, colouring @ basis):
-            power = np.sum([np.sum(rows**2, axis=0) / (np.sum(rows**2) or 1) for rows in errors], axis=0)
-            concentration = max(concentration, scattering.concentration(times, power))
-            redundancy = max(redundancy, scattering.redundancy(times, errors))
-    # On this scale the data have unit power, so one prior on the noise serves traces of any amplitude.
-    size = np.sqrt(np.mean([(basis @ stack.trace) ** 2 for stack in stacks]))
-    whitening = basis / size
-    # The scatter measures the noise, which stacking lowers. A floor allows for errors that all traces share.
-    scatter = np.mean((samples @ whitening.T) ** 2) if len(traces) >= ENOUGH_FOR_SCATTER else 0.0
-    terms = [
-        {
-            "variance": np.full(len(basis), (scatter or 1) / stack.weight),
-            "slowness": stack.slowness,
-            "incident_s": first.phase == "S",
-            "seen_depth": reach.seen_depth,
-            "frequency": frequency,
-            "frequencies": frequency.size,
-            "spacing": 1 / period,
-            "rotation": stack.rotation,
-            "projected": whitening @ stack.trace,
-            "free_amplitude": not all(trace.unit_peak for trace in traces),
-        }
-        for stack in stacks
-    ]
-    return ReceiverFunctionStacks(
-        name=name,
-        label=f"{'Ps' if first.phase == 'P' else 'Sp'} receiver functions",
-        terms=terms,
-        observed=observed_stacks(stacks, times, [stack.trace for stack in stacks]),
-        independence=1 / (concentration * redundancy),
-        scale=Noise(f"{name}_noise", *((0.5, 2) if scatter else (0.01, 5))),
-        floor=Noise(f"{name}_floor", 0.005, 2) if scatter else None,
-        attributes={
-            "phase": first.phase,
-            "start": times[0],
-            "end": times[-1],
-            "bin_width": width,
-            "concentration": concentration,
-            "redundancy": redundancy,
-            "leading_lobes": directions.leading_lobes,
-        },
-        stacks=stacks,
-        frequency=frequency,
-        synthesis=synthesis,
-        whitening=whitening,
-        colouring=colouring * size,
+    width = section.bin_width or geometry.default_bin_width(
+        modelled.reach, first.phase, fitted.passband.highest
     )
+    usual = np.mean(usual_variance(frequency, 1 / frequency[1])[is_clear]) * modelled.scattering
+    rows, departures, slownesses, stacks = {id(trace): row for row, trace in enumerate(traces)}, [], [], []
+    for members in geometry.slowness_bins(traces, width):
+        own = [rows[id(trace)] for trace in members]
+        # The weights are the same at all frequencies, so that a stack of spectra is that of the traces.
+        share = stacking_weights(members, np.full((len(own), 1), 1 / noise[is_clear].mean()), usual)
+        share /= share.sum()
+        radial, transverse = share * spectra[:, own] / size
+        departure = radial - share * radial.sum(axis=0)
+        departures.append(
+            Departures(members, share * np.ones(frequency.size), departure, transverse, share**2 * noise)
+        )
+        slownesses.append(float(share[:, 0] @ [trace.slowness for trace in members]))
+        stacks.append(share[:, 0] @ samples[0, own])
+
+    earliest = max(times[0] + _EDGE, geometry.conversion_span(modelled.reach, first.phase)[0])
+    gathered = Gathered(
+        frequency,
+        1 / frequency[1],
+        slownesses,
+        departures,
+        balance=np.ones(frequency.size),
+        retained=np.ones_like,
+        clear=Clear((earliest, times[-1] - _EDGE), (frequency[is_clear][0], frequency[is_clear][-1])),
+        seen=fitted.seen,
+        observed=fitted.spectra(np.array(stacks)) / size,
+        prior=(USUAL._replace(noise=median), SPREAD._replace(noise=spread)),
+    )
+    terms = [{"rotation": _rotation(first, p), "free_amplitude": free_amplitude} for p in slownesses]
+    return ReceiverFunctionStacks(
+        **StackFit(name, gathered, modelled).fields(
+            terms, {"start": times[0], "end": times[-1], "bin_width": width}
+        ),
+        label=f"{'Ps' if first.phase == 'P' else 'Sp'} receiver functions",
+        observed=observed_stacks(slownesses, [len(d.recordings) for d in departures], times, stacks),
+        fitted=fitted,
+        divisor=size,
+    )
+
+
+def _noise_of(
+    traces: Traces, spectra: np.ndarray, is_clear: np.ndarray
+) -> tuple[np.ndarray, tuple[float, float]]:
+    """A measure of one trace's noise power by frequency, and the prior of the noise's amplitude over it.
+
+    It is the smoothed power of T and of the differences between neighbours in slowness.
+    """
+    ordered = spectra[0, np.argsort([trace.slowness for trace in traces], kind="stable")]
+    samples = np.r_[np.diff(ordered, axis=0) / np.sqrt(2), spectra[1, np.isfinite(spectra[1, :, 0])]]
+    signal = np.mean(abs(spectra[0][:, is_clear]) ** 2)
+    if not len(samples):
+        return np.full(is_clear.size, signal), _GUESSED_NOISE
+    power = gaussian_filter1d(np.mean(abs(samples[:, is_clear]) ** 2, axis=0), is_clear.sum() / 12)
+    # Some white noise is added, so that no frequency seems free of noise by chance.
+    power += 0.3 * power.mean() + 1e-6 * signal
+    return np.interp(np.arange(is_clear.size), np.flatnonzero(is_clear), power), _MEASURED_NOISE
 
 
 def _passband(name: str, traces: Traces, section: ReceiverFunctions, cap: float) -> Passband:
@@ -316,35 +330,12 @@ def _window(traces: Traces, section: ReceiverFunctions, reach: Reach) -> tuple[f
     return start, end, max(1.3 * (last - first), 1.3 * (end - start), 100)
 
 
-def _coherent_errors(
-    bins: Sequence[Traces], times: np.ndarray, passband: Passband, fitted: np.ndarray
-) -> list[list[np.ndarray]]:
-    """Error traces that stacking does not remove, by bin: those between sectors of back azimuth, and T.
-
-    `fitted` projects a trace onto the waveforms that are fitted.
-    """
-    sectors, transverse = [], []
-    for traces in bins:
-        radial = np.array([fitted @ resample(trace, trace.data, times, passband) for trace in traces])
-        back_azimuths = np.array([trace.back_azimuth for trace in traces])
-        sectors.append(scattering.by_sector(radial - radial.mean(axis=0), back_azimuths))
-        if rows := [resample(t, t.transverse, times, passband) for t in traces if t.transverse is not None]:
-            transverse.append(np.mean(rows, axis=0, keepdims=True) @ fitted.T)
-    return [errors for errors in (sectors, transverse) if errors]
-
-
-def _stack(traces: Traces, weights: list[float], times: np.ndarray, passband: Passband) -> Stack:
-    p = float(np.average([trace.slowness for trace in traces], weights=weights))
-    mean = np.average([resample(trace, trace.data, times, passband) for trace in traces], 0, weights)
-    return Stack(p, len(traces), sum(weights), mean, _rotation(traces[0], p))
-
-
 def _rotation(trace: ReceiverFunction, p: float) -> np.ndarray:
-    """The P-like and the S-like component in terms of (Z, R), as rows, with the incident one first."""
+    """The P-like and the S-like component in terms of Z and R, as rows, with the incident ones first."""
     vp, vs = min(_SURFACE_VP, 0.95 / p), _SURFACE_VS
     if trace.rotation == "PSV":
         rows = np.array(free_surface_transform(np.array([1, 0]), np.array([0, 1]), p, vp, vs))
     else:
         sine = 0.0 if trace.rotation == "ZR" else p * (vp if trace.phase == "P" else vs)
         rows = np.array([[np.sqrt(1 - sine**2), sine], [-sine, np.sqrt(1 - sine**2)]])
-    return rows if trace.phase == "P" else rows[::-1]
+    return rows if trace.phase == "P" else rows[::-1, ::-1]

@@ -12,15 +12,16 @@ import numpy as np
 
 from transd import inputs
 from transd.classical.rf.selection import StationSettings
-from transd.datatypes.directions import Directions, directions_of
+from transd.datatypes.harmonics import harmonics_of
+from transd.datatypes.stack_fit import Modelled
+from transd.datatypes.stacks import Stacks
 from transd.errors import InputError
-from transd.likelihood.crust import MohoRule
 from transd.likelihood.dataset import Dataset
 from transd.likelihood.geometry import Reach
 from transd.likelihood.windows import Band
 from transd.records import Event, ReceiverFunction, Recording, Selection, Station
 from transd.settings.base import Section
-from transd.settings.inversion import Prior
+from transd.settings.inversion import SHALLOWEST_MOHO, Moho, Prior
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,6 +43,7 @@ class Usage(NamedTuple):
     """A coarse copy of the traces, for the report."""
     snr: float = np.nan
     weight: float = np.nan
+    """Its share in its stack."""
     note: str = ""
 
 
@@ -51,13 +53,15 @@ class RunSettings(StationSettings, Protocol):
     @property
     def prior(self) -> Prior: ...
 
+    @property
+    def moho(self) -> Moho: ...
+
 
 @dataclass
 class Context:
     """What the data sections of one run share: the limits that the prior sets, and the data sets so far."""
 
     settings: RunSettings
-    moho_rule: MohoRule
     reach: Reach
     fastest_vs: float
     """The greatest Vs that the prior allows above `max_depth`, km/s."""
@@ -71,12 +75,21 @@ class Context:
     harmonics: "xr.Dataset | None" = None
     """The back-azimuth harmonics of the set of P waves that has the most events."""
 
-    def directions(self, recordings: Sequence[Event] | Sequence[ReceiverFunction]) -> Directions:
-        """Measure the dependence on back azimuth, and keep its harmonics for the result."""
-        found = directions_of(recordings)
-        both = [harmonics for harmonics in (self.harmonics, found.harmonics) if harmonics is not None]
+    def keep_harmonics(self, recordings: Sequence[Event] | Sequence[ReceiverFunction]) -> None:
+        both = [
+            harmonics for harmonics in (self.harmonics, harmonics_of(recordings)) if harmonics is not None
+        ]
         self.harmonics = max(both, key=lambda harmonics: harmonics["traces"].sum(), default=None)
-        return found
+
+    def modelled(self, scattering: bool, axes: bool = False) -> Modelled:
+        """A dip needs a model deep enough for a Moho, and a free surface from which to trace multiples."""
+        can_dip = self.reach.depth >= SHALLOWEST_MOHO and not self.settings.site.water_depth
+        return Modelled(self.reach, scattering, can_dip and self.settings.moho.dip, axes)
+
+    def record_shares(self, stacks: Stacks) -> None:
+        for index, row in enumerate(self.usage):
+            if row.dataset == stacks.name and not row.reason:
+                self.usage[index] = row._replace(weight=stacks.shares.get(row.name, 0.0))
 
     @cached_property
     def seismograms(self) -> dict[int, Selection[Event]]:
@@ -127,7 +140,7 @@ def _usage(dataset: str, name: str, reason: str, r: Recording | None) -> Usage:
         return Usage(dataset, name, reason)
     row = Usage(dataset, name, reason, r.slowness, r.back_azimuth, r.distance, r.phase, inputs.preview(r))
     if isinstance(r, Event):
-        return row._replace(snr=r.snr, weight=np.nan if reason else r.weight, note=r.note)
+        return row._replace(snr=r.snr, note=r.note)
     return row
 
 

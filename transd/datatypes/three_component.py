@@ -1,155 +1,162 @@
-"""Z, R and T of P waves over anisotropic layers, under the likelihood of `likelihood.three_component`.
+"""Z, R and T of P waves over anisotropic layers.
 
-Each bin is rotated about the vertical by the small angle that fits best. A misoriented sensor, an error in
-its correction, or an arrival off the great circle then cannot be mistaken for anisotropy.
+Each sector has a response of its own. The terms are those of `seismograms`, with the second harmonics of back
+azimuth as well as the first.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from math import ceil
-from typing import Annotated, Any
+from math import atan2, degrees
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 import forward
 from forward.body.coupled import begin_row, motion_at, rise, rows_type, surface
-from forward.body.hexagonal import PURE_S, QUASI_S, WAVES, cross, find_waves, is_isotropic
-from forward.body.propagator import set_frequencies
-from forward.body.three_component import fill_coupled
+from forward.body.hexagonal import PURE_S, QUASI_S, WAVES, find_waves, is_isotropic
+from forward.body.propagator import FREQUENCY_LANES
 from forward.compiled.elementary import SINGLE
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import dtype_of
-from forward.compiled.vectors import padded
 from forward.model import Layers
-from transd.datatypes.stacks import PlaneWaveTerm, describe_stacks
-from transd.datatypes.waveform_bins import simulated_error
-from transd.likelihood import dataset
-from transd.likelihood.cross_convolution import DISPLAY_TIMES, TYPICAL_FLOOR, Correlogram
-from transd.likelihood.dataset import MAX_LAYERS, TERM_LANES, Dataset, Fit, Levels, Observed
-from transd.likelihood.geometry import layers_above, model_above
-from transd.likelihood.three_component import Sector
+from transd.datatypes import stack_terms
+from transd.datatypes.seismograms import SeismogramTerm, cross_convolve, fields_of, gather, turned
+from transd.datatypes.stack_fit import Modelled, StackFit
+from transd.datatypes.stack_terms import RADIAL, TRANSVERSE, StackWork
+from transd.datatypes.stacks import Stacks, TraceErrors
+from transd.likelihood.cross_convolution import DISPLAY_TIMES, Correlogram
+from transd.likelihood.crust import MohoGeometry, moho_in
+from transd.likelihood.dataset import EXCLUDED, MAX_LAYERS, Fit, Levels, Observed
+from transd.likelihood.geometry import layers_above
+from transd.likelihood.windows import Band, Window
+from transd.records import Event
 
 _ROWS = rows_type(np.float32, 2)
 
 
-class SectorTerm(PlaneWaveTerm):
-    """One bin of slowness and back azimuth. The terms of a group share their slowness and frequencies."""
-
-    back_azimuth: float
-    damping: float
-    opens_group: bool
-    lane: Annotated[np.ndarray, np.uint32, TERM_LANES]
-    """The index of each datum among the frequencies."""
-    motion: Annotated[np.ndarray, np.float32, (2, 3, TERM_LANES)]
-    """The real and imaginary parts of ê along R, T and down, by frequency."""
-    weight: Annotated[np.ndarray, np.float32, TERM_LANES]
-    """The weight of each datum in fitting the angle of rotation."""
-
-
-class SectorWork:
+class SectorWork(StackWork):
     rows: Annotated[Any, _ROWS]
-    waves: Annotated[np.ndarray, WAVES, MAX_LAYERS]
+    layer_waves: Annotated[np.ndarray, WAVES, MAX_LAYERS]
     shared: Annotated[np.ndarray, _ROWS["row"]]
-    """The solution at the base of the deepest anisotropic layer, which a whole group shares."""
-    propagates: bool
-    """Whether no wave has been evanescent in this group so far."""
-    parts: Annotated[np.ndarray, np.float32, (3, TERM_LANES)]
-    """The coefficients of r² as a quadratic in the angle of rotation."""
+    """The solution at the base of the deepest anisotropic layer, which all sectors of a stack share."""
+
+
+class Shown(NamedTuple):
+    """R or T of one sector, as it is stored and drawn."""
+
+    stack: int
+    slot: int
+    is_transverse: bool
+    correlogram: Correlogram
+    errors: TraceErrors
+
+    def trace(self, motion: np.ndarray, departure: np.ndarray) -> np.ndarray:
+        """`motion` is that of its stack, and `departure` is balanced like it."""
+        if self.is_transverse:
+            return self.correlogram(np.array([turned(motion, 0 * departure)[0], departure]))
+        return self.correlogram(turned(motion, departure))
 
 
 @dataclass(kw_only=True)
-class SectorBins(Dataset):
+class ThreeComponents(Stacks):
     kind = "three_component"
-    parts = 4
     sees_directions = True
+    feels = ()
     refuses = ("water", "attenuation")
-    term_type = dtype_of(SectorTerm)
+    term_type = dtype_of(SeismogramTerm)
     work_type = dtype_of(SectorWork)
 
-    sectors: list[Sector]
+    shown: list[Shown]
 
     @staticmethod
-    def misfit(term: SectorTerm, layers: Layers, work: SectorWork, fit: Fit) -> float:
-        if not _carry_up(term, layers_above(layers, term.seen_depth), work):
-            return dataset.EXCLUDED
-        gain, parts = np.float32(fit.gain), work.parts
-        for k in range(term.frequencies):
-            x, y, z = motion_at(work.rows, k)
-            model = x * gain, y * gain, z
-            x = complex(term.motion[0, 0, k], term.motion[1, 0, k])
-            y = complex(term.motion[0, 1, k], term.motion[1, 1, k])
-            z = complex(term.motion[0, 2, k], term.motion[1, 2, k])
-            residual, turning = cross(model, (x, y, z)), cross(model, (-y, x, z - z))
-            scale = np.float32(0.5) / _real_dot(model, model)
-            parts[0, k] = scale * _real_dot(residual, residual)
-            parts[1, k] = scale * _real_dot(residual, turning)
-            parts[2, k] = scale * _real_dot(turning, turning)
-        linear = quadratic = 0.0
-        for k in range(term.count):
-            linear += term.weight[k] * parts[1, term.lane[k]]
-            quadratic += term.weight[k] * parts[2, term.lane[k]]
-        turn = -linear / quadratic
-        for k in range(term.count):
-            lane = term.lane[k]
-            fit.power[k] = parts[0, lane] + turn * (2 * parts[1, lane] + turn * parts[2, lane])
+    def misfit(term: SeismogramTerm, layers: Layers, work: SectorWork, fit: Fit) -> float:
+        if term.is_harmonic:
+            stack_terms.harmonic(term, work)
+        else:
+            seen, moho = layers_above(layers, term.seen_depth), moho_in(fit.moho)
+            stack_terms.dip_ratios(term, seen, moho, work)
+            if not _add_sectors(term, seen, moho, work, np.float32(fit.gain)):
+                return EXCLUDED * term.count
+            cross_convolve(term, work, fit.gain)
+        stack_terms.project(term, work)
+        stack_terms.whiten(term, work, 1.0, fit)
         return 0.0
 
     def replicate(self, model: forward.Model, levels: Levels, rng: np.random.Generator) -> np.ndarray:
-        """Simulate the traces, with each bin rotated towards the observed one as in the fit."""
-        traces, term = [], self.terms[0]
-        model = model_above(model, term["seen_depth"])
-        for (back_azimuth, bin_), correlogram in zip(self.sectors, self._correlograms, strict=True):
-            motion = np.full(bin_.motion.shape, np.nan, complex)
-            fill_coupled(motion, model, bin_.slowness, back_azimuth, bin_.frequency, "P", term["damping"])
-            motion[1:] *= levels.gain
-            motion /= np.linalg.norm(motion, axis=0)
-            turning = np.array([0 * motion[0], -motion[2], motion[1]])
-            residual, slope = (np.cross(m, bin_.motion, axis=0) for m in (motion, turning))
-            weighted = slope * _weight(bin_.gap)
-            motion -= turning * np.vdot(weighted, residual).real / np.vdot(weighted, slope).real
-            motion += simulated_error(bin_.gap, levels, motion.shape, rng)
-            traces += _radial_and_transverse(correlogram, motion)
+        motions, traces = self.motions(model, levels), []
+        ratios = np.array([1, 1j]) @ self.workspace.ratio[..., : self.frequency.size]
+        for shown in self.shown:
+            term, departure = self.terms[shown.stack], ratios[shown.slot, int(shown.is_transverse)]
+            if not shown.is_transverse:
+                departure = departure - np.sum(
+                    term["weight"] * ratios[term["first_slot"] :, RADIAL][: term["sectors"]], 0
+                )
+            departure = term["balance"] * (departure + shown.errors.drawn(levels, rng))
+            traces.append(shown.trace(motions[shown.stack], departure))
         return np.array(traces)
-
-    @cached_property
-    def _correlograms(self) -> list[Correlogram]:
-        return [Correlogram(sector.bin, "P") for sector in self.sectors]
 
     @property
     def description(self) -> str:
-        events = np.array([sector.bin.events for sector in self.sectors])
-        return f"{describe_stacks(self, events, 'slowness and back azimuth')}; T is fitted too"
+        return f"{super().description}; T is fitted too"
 
 
 @kernel
-def _carry_up(term: SectorTerm, layers: Layers, work: SectorWork) -> bool:
+def _add_sectors(
+    term: SeismogramTerm, layers: Layers, moho: MohoGeometry, work: SectorWork, gain: np.float32
+) -> bool:
+    """Add each sector's ratios to those of the dip, and stack them. Return False if a wave is evanescent."""
+    for start in range(0, term.frequencies, FREQUENCY_LANES):
+        stack_terms.take_frequencies(work.rows, term, start, moho)
+        for sector in range(term.sectors):
+            back_azimuth = degrees(atan2(-term.away[1, sector], -term.away[0, sector]))
+            if not _carry_up(layers, term.slowness, back_azimuth, sector == 0, work):
+                return False
+            ratio, share = work.ratio[term.first_slot + sector, :, :, start:], term.weight[sector, start:]
+            for k in range(work.rows.count):
+                x, y, down = motion_at(work.rows, k)
+                per_z = down.conjugate() * (np.float32(-1) / (down.real * down.real + down.imag * down.imag))
+                r, t = x * per_z, y * per_z
+                ratio[RADIAL, 0, k] += r.real
+                ratio[RADIAL, 1, k] += r.imag
+                ratio[TRANSVERSE, 0, k] += t.real
+                ratio[TRANSVERSE, 1, k] += t.imag
+                work.stacked[0, start + k] += share[k] * r.real
+                work.stacked[1, start + k] += share[k] * r.imag
+    for k in range(term.frequencies):
+        term.incident[0, k], term.converted[0, k], term.converted[1, k] = (
+            1,
+            gain * work.stacked[0, k],
+            gain * work.stacked[1, k],
+        )
+    return True
+
+
+@kernel
+def _carry_up(layers: Layers, p: float, back_azimuth: float, is_first: bool, work: SectorWork) -> bool:
     """Propagate the solution from the half-space to the surface. Return False if a wave is evanescent.
 
-    The isotropic layers do not depend on back azimuth, so only the first term of a group solves them.
+    The isotropic layers do not depend on back azimuth, so only the first sector solves those at the bottom.
     """
-    rows, waves, last = work.rows, work.waves, layers.vs.size - 1
-    work.propagates = work.propagates or term.opens_group
+    rows, waves, last = work.rows, work.layer_waves, layers.vs.size - 1
     deepest = -1  # The deepest anisotropic layer.
     for index in range(last + 1):
         deepest = deepest if is_isotropic(layers, index) else index
-        if work.propagates and (term.opens_group or deepest == index):
-            work.propagates = find_waves(waves[index], layers, index, term.slowness, term.back_azimuth)
-    if not work.propagates or (deepest < 0 and not term.opens_group):
-        return work.propagates
+        if (is_first or deepest == index) and not find_waves(waves[index], layers, index, p, back_azimuth):
+            return False
+    if deepest < 0 and not is_first:
+        return True
 
     first = deepest
-    if term.opens_group or deepest == last:
+    if is_first or deepest == last:
         first = last - 1
-        set_frequencies(rows, term.frequency, term.frequencies)
         begin_row(rows, 0, QUASI_S)
         begin_row(rows, 1, PURE_S)
     else:
         _copy(work.shared, rows.row, rows.count)
     for index in range(first, -1, -1):
-        if term.opens_group and index == deepest:
+        if is_first and index == deepest:
             _copy(rows.row, work.shared, rows.count)
-        rise(rows, waves[index + 1], waves[index], layers.thickness[index], term.damping, SINGLE)
+        rise(rows, waves[index + 1], waves[index], layers.thickness[index], SINGLE)
     surface(rows, waves[0])
     return True
 
@@ -163,55 +170,43 @@ def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
                     target[row, part, wave, k] = source[row, part, wave, k]
 
 
-@inlined
-def _real_dot(a: tuple, b: tuple) -> float:
-    """The real part of the inner product of two complex vectors."""
-    return (a[0] * b[0].conjugate() + a[1] * b[1].conjugate() + a[2] * b[2].conjugate()).real
-
-
-def _weight(gap: np.ndarray) -> np.ndarray:
-    """The inverse variance of a datum at a typical floor."""
-    return 1 / (1 / gap + TYPICAL_FLOOR**2)
-
-
-def _radial_and_transverse(correlogram: Correlogram, motion: np.ndarray) -> list[np.ndarray]:
-    return [correlogram(motion[[0, horizontal]]) for horizontal in (1, 2)]
-
-
-def terms_of(groups: list[list[Sector]], damping: float, seen_depth: float) -> Iterator[dict[str, Any]]:
-    """The terms of all sectors. A group with too many frequencies becomes several that span the band."""
-    for sectors in groups:
-        every = np.unique(np.concatenate([sector.bin.frequency for sector in sectors]))
-        pieces = ceil(every.size / dataset.MOST_DATA)
-        for frequency in (every[piece::pieces] for piece in range(pieces)):
-            present = [(s, own) for s in sectors if (own := np.isin(s.bin.frequency, frequency)).any()]
-            for number, ((back_azimuth, bin_), own) in enumerate(present):
-                lane = np.searchsorted(frequency, bin_.frequency[own])
-                motion = np.zeros((3, frequency.size), complex)
-                motion[:, lane] = bin_.motion[[1, 2, 0]][:, own] * np.array([[1], [1], [-1]])
-                yield {
-                    "variance": 1 / bin_.gap[own],
-                    "slowness": bin_.slowness,
-                    "back_azimuth": back_azimuth,
-                    "damping": damping,
-                    "seen_depth": seen_depth,
-                    "opens_group": number == 0,
-                    "frequencies": padded(frequency.size),
-                    "frequency": frequency,
-                    "lane": lane,
-                    "motion": np.array([motion.real, motion.imag]),
-                    "weight": _weight(bin_.gap[own]),
-                }
-
-
-def observed_of(sectors: list[Sector]) -> Observed:
-    """The traces for display: R and then T of each sector in turn."""
+def prepare_three_components(
+    name: str,
+    events: Sequence[Event],
+    window: Window,
+    band: Band,
+    width: float,
+    modelled: Modelled,
+    balanced: bool = True,
+) -> ThreeComponents:
+    """The traces for display are R and then T of each sector in turn."""
+    gathered, stacks = gather(name, events, window, band, width, modelled, balanced)
+    fit = StackFit(name, gathered, modelled)
+    channels, rows = fit.channels, np.flatnonzero(fit.channels.is_compared)
+    shown = [
+        Shown(
+            channels.stack[row],
+            fit.slots[row],
+            channels.is_transverse[row],
+            Correlogram(gathered.frequency, channels.noise[row], "P"),
+            TraceErrors.of(
+                fit.errors, np.outer(np.arange(channels.stack.size) == row, channels.share[row] > 0) * 1.0
+            ),
+        )
+        for row in rows
+    ]
+    traces = [
+        s.trace(stacks[s.stack].motion, gathered.balance * channels.departure[row])
+        for s, row in zip(shown, rows, strict=True)
+    ]
     coords = {
-        "slowness": ("trace", np.repeat([sector.bin.slowness for sector in sectors], 2), "s/km"),
-        "back_azimuth": ("trace", np.repeat([sector.back_azimuth for sector in sectors], 2), "degree"),
-        "events": ("trace", np.repeat([sector.bin.events for sector in sectors], 2), "1"),
-        "transverse": ("trace", np.arange(2 * len(sectors)) % 2, "1"),
+        "slowness": ("trace", np.array(gathered.slownesses)[channels.stack[rows]], "s/km"),
+        "back_azimuth": ("trace", channels.back_azimuth[rows], "degree"),
+        "events": ("trace", channels.events[rows], "1"),
+        "transverse": ("trace", channels.is_transverse[rows].astype(int), "1"),
         "time": ("time", DISPLAY_TIMES["P"], "s"),
     }
-    traces = [_radial_and_transverse(Correlogram(bin_, "P"), bin_.motion) for _, bin_ in sectors]
-    return Observed(("trace", "time"), np.concatenate(traces), "1", coords)
+    observed = Observed(("trace", "time"), np.array(traces), "1", coords)
+    return ThreeComponents(
+        **fields_of(fit, stacks, window._asdict() | {"bin_width": width}), observed=observed, shown=shown
+    )

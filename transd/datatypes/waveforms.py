@@ -8,25 +8,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from transd.classical.harmonics.section import even_weights
-from transd.datatypes import three_component, waveform_bins
-from transd.datatypes.directions import Directions
+from transd.datatypes.bodin2014 import prepare_summed_waveforms
 from transd.datatypes.section import Context, DataSection
+from transd.datatypes.seismograms import prepare_seismograms
+from transd.datatypes.three_component import prepare_three_components
 from transd.likelihood.dataset import Dataset, Gain
-from transd.likelihood.geometry import Reach, default_bin_width
-from transd.likelihood.scattering import typical_concentration
-from transd.likelihood.three_component import sectors_of
-from transd.likelihood.windows import Window, choose_window, taper_independence, why_unusable
+from transd.likelihood.geometry import conversion_span, default_bin_width
+from transd.likelihood.windows import choose_window, why_unusable
 from transd.records import Event, Selection, Sensor
 from transd.settings.base import Positive, PositiveRange
 from transd.settings.sources import FitWindow, WaveformSource
 
 logger = logging.getLogger(__name__)
-
-_WIDER_WITH_SECTORS = 1.75
-"""The factor by which slowness bins are widened where each is also split by back azimuth. It is a design
-choice, which trades the blurring of moveout against the number of terms.
-"""
 
 
 class Waveforms(WaveformSource, DataSection):
@@ -43,16 +36,13 @@ class Waveforms(WaveformSource, DataSection):
     of that paper as published; it is for comparison, and its intervals miss the truth.
     """
     scattering: bool = True
-    """Lower the weight of the data to allow for scattered waves that the slowness bins share, and for their
-    coda where no transverse component shows it. It also keeps the error floor near or above that of a quiet
-    craton.
-    """
+    """Allow for waves that are scattered by what flat layers lack. False suits synthetics of flat layers."""
     sample_gain: bool = True
     """Sample the gain of the horizontals relative to the vertical. With false it is fixed at 1, as for a
     sensor whose calibration is trusted.
     """
-    balance: bool | None = None
-    """Allow for horizontals that are noisier than the vertical. By default this is done under water only."""
+    balance: bool = True
+    """Allow for horizontals whose noise differs from the vertical's, as on the sea floor."""
 
     def read(self, context: Context) -> Selection[Event]:
         return context.unclaimed(context.seismograms[id(self)])
@@ -60,64 +50,36 @@ class Waveforms(WaveformSource, DataSection):
     def reduce(self, records: Selection[Event], context: Context) -> Iterator[Dataset]:
         name, reach = context.unique(f"waveforms_{self.phase}"), context.reach
         window = choose_window(records.used, reach, self.window)
-        if window.damping and self.likelihood == "marginal":
+        if window.end < conversion_span(reach._replace(ringing=0), "P")[1] and self.phase == "P":
             logger.warning(
                 f"{name}: the window ends at {window.end:g} s, too early for the multiples from "
-                f"max_depth = {reach.depth:g} km. Damping data and model alike limits the bias, but "
-                "widens the intervals; longer records or a smaller max_depth avoid that."
+                f"max_depth = {reach.depth:g} km. The deepest interfaces rest on their direct conversions "
+                "alone; longer records would tell more."
             )
-        has_sectors = context.settings.prior.azimuthal_anisotropy and self.phase == "P"
+        has_axes = context.settings.prior.azimuthal_anisotropy and self.phase == "P"
         reasons = [why_unusable(e, window, self.band) or context.too_oblique(e) for e in records.used]
-        if has_sectors:
+        if has_axes:
             reasons = [reason or _lacks_direction(e) for reason, e in zip(reasons, records.used, strict=True)]
         used = context.record_usage(name, records, reasons)
         context.fitted[name] = used, self.band
-        width = self.bin_width or default_bin_width(reach, self.phase, self.band[1])
-        binned = name, used, window, self.band, width, reach.seen_depth
-        directions = context.directions(used)
+        context.keep_harmonics(used)
+        binned = (
+            name,
+            used,
+            window,
+            self.band,
+            self.bin_width or default_bin_width(reach, self.phase, self.band[1]),
+        )
         if self.likelihood == "bodin2014":
-            dataset: Dataset = waveform_bins.prepare_summed_waveforms(*binned)
-        elif has_sectors:
-            dataset = self._in_sectors(name, used, window, reach, directions)
+            dataset: Dataset = prepare_summed_waveforms(*binned, reach.seen_depth)
         else:
-            balanced = bool(context.settings.site.water_depth) if self.balance is None else self.balance
-            dataset = waveform_bins.prepare_waveforms(*binned, self.scattering, balanced, directions)
-        if self.sample_gain and self.likelihood == "marginal":
-            dataset.gain = Gain(f"{name}_gain", records.sensor.gains, self.phase == "S")
+            prepare = prepare_three_components if has_axes else prepare_seismograms
+            dataset = stacks = prepare(*binned, context.modelled(self.scattering, has_axes), self.balance)
+            context.record_shares(stacks)
+            if self.sample_gain:
+                dataset.gain = Gain(f"{name}_gain", records.sensor.gains, self.phase == "S")
         dataset.attributes |= _sensor_attributes(records.sensor, self.orient)
         yield dataset
-
-    def _in_sectors(
-        self, name: str, events: list[Event], window: Window, reach: Reach, directions: Directions
-    ) -> Dataset:
-        """Reduce P waves for the three-component likelihood.
-
-        T is fitted, so it cannot measure scattered waves. The redundancy follows instead from the variation
-        with back azimuth that neither dip nor anisotropy explains.
-        """
-        width = self.bin_width or _WIDER_WITH_SECTORS * default_bin_width(reach, "P", self.band[1])
-        groups = sectors_of(events, window, self.band, width)
-        sectors = [sector for group in groups for sector in group]
-        waveform_bins.require_signal(name, sectors, self.band)
-        concentration, redundancy = 1.0, 1.0
-        if self.scattering:
-            concentration = typical_concentration(np.arange(0, window.length, 0.25))
-            shared = directions.unexplained / (1 + directions.unexplained)
-            weights = even_weights(np.array([sector.back_azimuth for sector in sectors]), shared)
-            redundancy = 1 / float(weights.mean())
-        measures = {"concentration": concentration, "redundancy": redundancy}
-        return three_component.SectorBins(
-            name=name,
-            label="P waveforms",
-            terms=list(three_component.terms_of(groups, window.damping, reach.seen_depth)),
-            observed=three_component.observed_of(sectors),
-            independence=min(taper_independence(events, window), 1 / concentration) / redundancy,
-            **waveform_bins.noise_of(
-                name, self.scattering, len(sectors) / (_WIDER_WITH_SECTORS * len(groups))
-            ),
-            attributes={"phase": "P", **window._asdict(), **measures},
-            sectors=sectors,
-        )
 
 
 def _lacks_direction(event: Event) -> str | None:

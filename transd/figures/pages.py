@@ -17,7 +17,7 @@ from matplotlib.figure import Figure, FigureBase
 from forward import Model
 from forward.tilted_axes import averaged
 from transd import figures as panels
-from transd.figures import anisotropy, style
+from transd.figures import anisotropy, residuals, style
 from transd.figures.axes import shared_legend
 from transd.figures.classical import harmonics
 from transd.figures.fits import MOST_TRACES, draw_data
@@ -25,6 +25,7 @@ from transd.figures.profile import plot_layers
 from transd.figures.style import Part
 from transd.posterior.quantities import SITE, datasets_of, noise_of, station_in_words
 from transd.posterior.summary import Summary
+from transd.posterior.whiteness import Residuals, residuals_of
 
 Observations = dict[str, xr.DataArray]
 """The observed values of each data set, by its name."""
@@ -55,6 +56,7 @@ class Pages:
             ("anisotropy" in result["posterior"], self.azimuthal_anisotropy, "Azimuthal anisotropy", 2.8),
             (True, self.crust, "The crust above each draw's Moho", 1.3 * len(self._scalar_rows) + 2.5),
             (fit_heights, self.fits, "Data and posterior predictions", sum(fit_heights) + 0.4),
+            (self._whitened, self.residuals, "Whitened residuals", 1.7 * len(self._whitened) + 0.4),
             (noise_rows, self.noise, "Sampled noise", 1.35 * noise_rows + 0.3),
             ("harmonics" in result.children, self.harmonics, "Ps against back azimuth", harmonics.HEIGHT),
             (True, self.agreement, "Agreement of the chains", 3.6),
@@ -147,13 +149,13 @@ class Pages:
 
     @property
     def _scalar_rows(self) -> list[list[str]]:
-        """The scalars that get a histogram, in rows: the crust, the sampled site and the interface count."""
+        """The scalars that get a histogram, in rows: the crust, the dip, the site and the interface count."""
         found = self.summary.estimates
-        further = [name for name in SITE if name in found and found[name].sd]
+        further = [name for name in ("moho_dip", *SITE) if name in found and found[name].sd]
         if "basement_depth" in found and found["basement_depth"].median > 0.1:
             further.append("basement_depth")
         names = ["moho_depth", "crust_vs", "crust_vpvs", *further, "n_interfaces"]
-        return [names] if len(names) <= 6 else [names[:4], names[4:]]
+        return [names] if len(names) <= 5 else [names[: -(len(names) // 2)], names[-(len(names) // 2) :]]
 
     def _scalars(self, figure: FigureBase) -> None:
         rows = self._scalar_rows
@@ -175,6 +177,17 @@ class Pages:
         for name, ax in axes.items():
             panels.plot_fit(ax, self.result, name)
         shared_legend(figure, axes.values())
+
+    @property
+    def _whitened(self) -> dict[str, Residuals]:
+        return {name: own for name in datasets_of(self.result) if (own := residuals_of(self.result, name))}
+
+    def residuals(self, figure: FigureBase) -> None:
+        axes = figure.subplots(len(self._whitened), 2, squeeze=False, width_ratios=[4, 1])
+        for (name, own), (by_lag, by_shift) in zip(self._whitened.items(), axes, strict=True):
+            residuals.plot_residuals(by_lag, self.result, name, own)
+            residuals.plot_autocorrelation(by_shift, own)
+        shared_legend(figure, axes[:, 0])
 
     def noise(self, figure: FigureBase) -> None:
         axes = self._histograms(figure, list(noise_of(self.result)), 3, wspace=0.1)

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from transd.figures import style
 from transd.figures.axes import axis_label, note, plain_log_axis
-from transd.posterior.quantities import CRUST, is_fixed, noise_of, pooled
+from transd.posterior.quantities import CRUST, MOHO, is_fixed, noise_of, pooled
 
 _BINS = 60
 """The bins of a histogram: enough to show two modes, with tens of draws in each."""
@@ -46,8 +46,7 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
         low, high = np.quantile(draws, [0.01, 0.99])
         edges = np.linspace(min(low, 1) - 0.03, max(high, 1) + 0.03, _BINS + 1)
     elif name in (*noise_of(result), "sediment_q"):
-        low, high = result["constant_data"].attrs[name]
-        edges = np.geomspace(low, high, _BINS + 1)
+        edges = np.geomspace(min(prior.min(), draws.min()), max(prior.max(), draws.max()), _BINS + 1)
         ax.set_xscale("log")
     else:
         edges = np.linspace(*_view(draws, prior, known), _BINS + 1)
@@ -58,14 +57,20 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
     # The prior is drawn on the same scale, as its probability per bin.
     if is_gain or is_count:
         ax.stairs(np.histogram(prior, edges)[0] / prior.size, edges, color=style.GREY, lw=1, label="prior")
-    elif name in (*CRUST, "basement_depth"):
+    elif ax.get_xscale() == "log":
+        ax.plot(
+            edges[1:],
+            gaussian_filter1d(np.histogram(prior, edges)[0] / prior.size, 3),
+            color=style.GREY,
+            lw=1,
+            label="prior",
+        )
+    elif name in (*CRUST, *MOHO, "basement_depth"):
         density, steps = np.histogram(prior, _BINS, density=True)
         smooth = np.interp(edges, (steps[:-1] + steps[1:]) / 2, gaussian_filter1d(density, 2))
         ax.plot(edges, smooth * (edges[1] - edges[0]), color=style.GREY, lw=1, label="prior")
-    elif name in ("water_depth", "ice_thickness"):
-        ax.axhline((edges[1] - edges[0]) / np.ptp(prior), color=style.GREY, lw=1, label="prior")
     else:
-        ax.axhline(1 / (edges.size - 1), color=style.GREY, lw=1, label="prior")
+        ax.axhline((edges[1] - edges[0]) / np.ptp(prior), color=style.GREY, lw=1, label="prior")
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
     ax.hlines(0, lower, upper, color=style.BLUE, lw=3, clip_on=False, zorder=4, label="median, 95 %")
     ax.plot(median, 0, "o", color=style.BLUE, markerfacecolor="white", clip_on=False, zorder=5)

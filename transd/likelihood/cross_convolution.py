@@ -1,169 +1,134 @@
-"""The cross-convolution likelihood of seismograms, with each event's source integrated out.
+"""The cross-convolution of seismograms, with each event's source integrated out.
 
-With observed spectra (V, H) and the model's (v, h), the residual vH − hV vanishes for the true model,
-whatever the source (Menke and Levin 2003; Bodin, Yuan and Romanowicz 2014, eq. 6). Noise of power N gives it
-the power (|v|² + |h|²) N. Integrating out a Gaussian source of smooth power P leaves, for each event and
-frequency,
+Let V be the observed spectrum of the incident wave's component, and H that of the converted wave's: Z and R
+for P, and R and Z for S. With the model's (v, h), the residual vH − hV vanishes for the true model, whatever
+the source (Menke and Levin 2003; Bodin, Yuan and Romanowicz 2014, eq. 6). Noise of power N gives it the power
+(|v|² + |h|²) N. Integrating out a Gaussian source of smooth power P leaves, for each event and frequency,
 
     − w |vH − hV|² / ((|v|² + |h|²) N),        w = P / (P + N)
 
-Summed over the events of a slowness bin, this is −Λ r² up to a constant. (V̂, Ĥ) is the leading unit
+Summed over the events of a slowness bin, this is −Λ|r|² up to a constant. (V̂, Ĥ) is the leading unit
 eigenvector of Σ (w/N) d dᴴ with d = (V, H), Λ is the gap between its eigenvalues, and
 
-    r² = |vĤ − hV̂|² / (|v|² + |h|²)
+    r = (vĤ − hV̂) / √(|v|² + |h|²)
 
-So any number of events costs as much as one. The variance of r is scale²/Λ + floor², where the floor stands
-for all that flat isotropic layers cannot explain.
+So any number of events costs as much as one. |r| is the sine of the angle between the observed and the
+modelled motion. In the phase that makes v and v V̂ + h* Ĥ real, r is the error of H/V over 1 + |h/v|², to
+first order. Its errors therefore have the lags of those of a receiver function, though nothing is divided by
+V. `error_model` gives their covariance.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from transd.likelihood import scattering
-from transd.likelihood.windows import USABLE_BAND, Band, Spectra, Window, spectra_of, taper, transform
+from forward.compiled.jit import inlined
+from forward.compiled.vectors import Vector
+from transd.likelihood.error_model import stacking_weights
+from transd.likelihood.sectors import Departures
+from transd.likelihood.windows import Spectra
 from transd.records import Event, Phase
 
-LEAST_GAP = 2.0
+LEAST_PRECISION = 2.0
 """Frequencies with a smaller Λ are dropped. It is a design choice: below it the leading eigenvector is mostly
-noise, and costs time without adding information.
-"""
-TYPICAL_FLOOR = 0.1
-"""The floor that quiet stations on cratons have. It is used for weights that cannot wait for sampling."""
-_QUIET_FLOOR = 0.02
-"""The floor that is assumed in choosing a bin's slowness. It is a design choice, which keeps the frequencies
-with the most signal from deciding alone.
+noise.
 """
 DISPLAY_TIMES = {"P": np.arange(-5, 40.01, 0.2), "S": np.arange(-25, 25.01, 0.2)}
 """The times at which a `Correlogram` is stored and drawn, in s from the onset."""
 
+Complex = tuple[Vector, Vector]
+"""A complex number as its real and imaginary parts."""
 
-class Bin(NamedTuple):
-    """The events of one slowness bin, reduced to (V̂, Ĥ) and Λ at the frequencies that have signal."""
+
+class Stack(NamedTuple):
+    """The events of one slowness bin, reduced to their mean motion."""
 
     slowness: float
-    events: int
-    frequency: np.ndarray
     motion: np.ndarray
-    """(V̂, Ĥ), by component and frequency."""
-    gap: np.ndarray
-    """Λ, by frequency."""
-    transverse: np.ndarray = np.zeros(0)
-    """T, on the scale and in the phase of `motion`. It is zero where T is missing or holds SH."""
-    deviations: np.ndarray = np.zeros((0, 0))
-    """By event and frequency, the motion orthogonal to `motion`, in the phase of the incident wave. The
-    events' deviations sum to zero.
-    """
-    back_azimuths: np.ndarray = np.zeros(0)
+    """(V̂, Ĥ) by frequency, with V̂ real."""
+    departures: Departures
+    """They are those of the motion before its horizontals were balanced."""
+
+    def within(self, band: slice) -> "Stack":
+        """The stack at some of its frequencies."""
+        recordings, *spectra = self.departures
+        return Stack(
+            self.slowness, self.motion[:, band], Departures(recordings, *(x[:, band] for x in spectra))
+        )
 
 
-def event_weights(events: list[Event], spectra: list[Spectra]) -> np.ndarray:
-    """The weights w/N by event and frequency, times each event's own weight."""
-    weights = np.array([s.signal / (s.signal + s.noise) / s.noise for s in spectra])
-    return weights * [[event.weight] for event in events]
+def stack_of(events: Sequence[Event], spectra: Spectra, rows: np.ndarray, usual: np.ndarray) -> Stack:
+    """Stack the events in these rows. `usual` is the variance that scattering is expected to add to each."""
+    members, signal, noise = [events[row] for row in rows], spectra.signal[rows], spectra.noise[rows]
+    motion = np.array([spectra.vertical[rows], spectra.radial[rows]])[:: 1 if events[0].phase == "P" else -1]
+    wiener = signal / (signal + noise)
+    information = wiener**2 * np.sum(abs(motion) ** 2, axis=0) / noise
+    factor = stacking_weights(members, information, usual * spectra.balance**2)
+    weight, share = factor * wiener / noise, factor * information
 
-
-def central_slowness(events: list[Event], share: np.ndarray, frequency: np.ndarray) -> float:
-    """The slowness at which a bin is modelled.
-
-    It is the mean over the events, each weighted by its information on delay times, which comes mostly from
-    high frequencies. `share` is the weighted power by event and frequency.
-    """
-    timing = share * frequency**2 / (1 + _QUIET_FLOOR**2 * share.sum(axis=0))
-    return float(np.average([event.slowness for event in events], weights=timing.sum(axis=1) + 1e-30))
-
-
-def reduce_bin(events: list[Event], window: Window, band: Band) -> Bin:
-    """Reduce the events of one slowness bin to the leading eigenvector and the gap at each frequency."""
-    spectra = [spectra_of(event, window, band) for event in events]
-    weights, motion = event_weights(events, spectra), np.array([(s.vertical, s.radial) for s in spectra])
-    slownesses = np.array([event.slowness for event in events])
-    slowness = central_slowness(events, weights * np.sum(abs(motion) ** 2, axis=1), spectra[0].frequency)
+    # Delay times are told mostly by high frequencies, so those choose the slowness at which to model.
+    slownesses = np.array([event.slowness for event in members])
+    slowness = float(np.average(slownesses, weights=share @ spectra.frequency**2 + 1e-30))
     if events[0].phase == "P":
         # R/Z is odd in slowness, so this removes the first-order effect of the bin's width on amplitudes.
-        motion[:, 1] *= (slowness / slownesses)[:, None]
-    values, vectors = np.linalg.eigh(np.einsum("ef,eif,ejf->fij", weights, motion, motion.conj()))
-    gap = values[:, 1] - values[:, 0]
-    keep = gap >= LEAST_GAP
-    leading = vectors[:, :, 1]
-    source = np.einsum("fi,eif->ef", leading.conj(), motion)
-    transverse = np.sum(weights * [s.transverse for s in spectra] * source.conj(), axis=0)
-    across = leading[:, 0] * motion[:, 1] - leading[:, 1] * motion[:, 0]
-    incident = leading[:, 0 if events[0].phase == "P" else 1]
-    deviations = weights * across * (source * incident**2).conj()
-    return Bin(
-        slowness,
-        len(events),
-        spectra[0].frequency[keep],
-        leading[keep].T,
-        gap[keep],
-        transverse[keep] / values[keep, 1],
-        deviations[:, keep] / values[keep, 1],
-        np.array([event.back_azimuth for event in events]),
+        motion[1] *= (slowness / slownesses)[:, None]
+    values, vectors = np.linalg.eigh(np.einsum("ef,ief,jef->fij", weight, motion, motion.conj()))
+    leading = vectors[:, :, 1].T * np.exp(-1j * np.angle(vectors[:, 0, 1]))
+
+    # The variance of the leading eigenvector is 1/Λ where the factors are 1, and this in general.
+    total, gap = share.sum(axis=0) + 1e-300, values[:, 1] - values[:, 0] + 1e-30
+    variance = factor * (share / total) / gap
+    has_signal = (share.sum(axis=0) > 0) & (variance.sum(axis=0) * LEAST_PRECISION <= 1)
+    source = np.sum(leading.conj()[:, None] * motion, axis=0)
+    per_motion = has_signal * weight * source.conj() / np.sqrt(total) / np.sqrt(gap) / spectra.balance
+    departures = Departures(
+        members,
+        has_signal * share / total,
+        per_motion * (leading[0] * motion[1] - leading[1] * motion[0]),
+        per_motion * spectra.transverse[rows],
+        has_signal * variance / spectra.filled[rows, None] / spectra.balance**2,
+    )
+    return Stack(slowness, leading, departures)
+
+
+@inlined
+def residual(v: Complex, h: Complex, V: Vector, H: Complex) -> Complex:
+    """r, from the model's (v, h) at any scale and phase, and the stack's unit (V, H) with V real."""
+    size = v[0] * v[0] + v[1] * v[1] + 1e-30
+    turned = h[0] * v[0] + h[1] * v[1], h[1] * v[0] - h[0] * v[1]
+    # The same motion at unit size, with v real.
+    unit = 1 / (np.sqrt(size) * np.sqrt(size + h[0] * h[0] + h[1] * h[1]))
+    a, b = size * unit, (turned[0] * unit, turned[1] * unit)
+    across = a * H[0] - b[0] * V, a * H[1] - b[1] * V
+    along = a * V + b[0] * H[0] + b[1] * H[1], b[0] * H[1] - b[1] * H[0]
+    unit = 1 / np.sqrt(along[0] * along[0] + along[1] * along[1] + 1e-30)
+    return unit * (across[0] * along[0] + across[1] * along[1]), unit * (
+        across[1] * along[0] - across[0] * along[1]
     )
 
 
-def coda_weight(bins: list[Bin], window: Window, phase: Phase, fully: bool) -> tuple[float, float]:
-    """Measure the `concentration` and `redundancy` of scattered waves; see `likelihood.scattering`.
-
-    Without `fully`, only the concentration on T is measured, and the redundancy is 1.
-    """
-    lags = np.arange(0, window.length, 0.25) - (window.length / 2 if phase == "S" else 0)
-    on_t, between = [], []
-    for bin_ in bins:
-        waves = np.exp(2j * np.pi * np.outer(lags, bin_.frequency))
-        size = np.sqrt(1 / bin_.gap + TYPICAL_FLOOR**2)
-        error = bin_.transverse * bin_.motion[0].conj() / size
-        on_t.append((waves @ (error - error.real.mean())).real)
-        errors = bin_.deviations / size if bin_.events > 1 else np.zeros_like(bin_.deviations)
-        between.append(((errors - errors.real.mean(axis=1, keepdims=True)) @ waves.T).real)
-    concentration = scattering.concentration(lags, np.sum(np.square(on_t), axis=0))
-    if not fully:
-        return concentration, 1.0
-    if not np.any(on_t):
-        if sum(bin_.events - 1 for bin_ in bins) >= scattering.LEAST_SPARE_EVENTS:
-            concentration = scattering.concentration(lags, np.sum(np.vstack(between) ** 2, axis=0))
-        else:
-            concentration = scattering.typical_concentration(lags)
-    sectors = [scattering.by_sector(rows, b.back_azimuths) for rows, b in zip(between, bins, strict=True)]
-    return concentration, max(scattering.redundancy(lags, errors) for errors in (sectors, on_t))
-
-
-def sum_bin(events: list[Event], window: Window, band: Band) -> Bin:
-    """Stack the events as Bodin, Yuan and Romanowicz (2014, eqs 11 and 12) do.
-
-    `motion` holds the summed spectra, scaled to unit mean power, and `gap` holds their power.
-    """
-    coarsest = max(event.delta for event in events)
-    harmonics = window.harmonics((band[0], min(band[1], USABLE_BAND / coarsest)))
-    total = np.zeros((2, harmonics.size), complex)
-    for event in events:
-        tapered = np.array([event.vertical, event.radial]) * taper(event, window)
-        motion = transform(tapered, event, window, harmonics)
-        total += motion / np.linalg.norm(motion)
-    total *= np.sqrt(harmonics.size) / np.linalg.norm(total)
-    slowness = float(np.mean([event.slowness for event in events]))
-    return Bin(slowness, len(events), harmonics / window.length, total, np.sum(abs(total) ** 2, axis=0))
-
-
 class Correlogram:
-    """Turns a bin's motion into a trace that reads like a receiver function, for display only.
+    """Turns a stack's motion into a trace that reads like a receiver function, for display only.
 
-    The trace is H V*/(|V|² + |H|²) in the time domain, or its conjugate for S. Frequencies are weighted by
+    The trace is H V*/(|V|² + |H|²) in the time domain. Frequencies are weighted by
     their signal, and tapered towards the highest. The direct pulse gets the taper alone, since uneven weights
     would make it ring.
     """
 
-    def __init__(self, bin_: Bin, phase: Phase) -> None:
-        times, frequency, gap = DISPLAY_TIMES[phase], bin_.frequency, bin_.gap
-        weight = gap / (gap + np.median(gap) / 2) * np.exp(-2 * (frequency / frequency[-1]) ** 2)
+    def __init__(self, frequency: np.ndarray, variance: np.ndarray, phase: Phase) -> None:
+        """`variance` is that of the motion's noise, and 0 at a frequency without signal."""
+        precision = np.divide(1, variance, out=np.zeros_like(variance), where=variance > 0)
+        times, highest = DISPLAY_TIMES[phase], frequency[precision > 0][-1]
+        weight = precision / (precision + np.median(precision[precision > 0]) / 2)
+        weight *= np.exp(-2 * (frequency / highest) ** 2)
         weight /= weight.sum()
-        waves = np.exp(2j * np.pi * np.outer(times, frequency if phase == "P" else -frequency)) * weight
-        pulse = np.exp(-((np.pi * frequency[-1] * times) ** 2) / 2)
+        waves = np.exp(2j * np.pi * np.outer(times, frequency)) * weight
+        pulse = np.exp(-((np.pi * highest * times) ** 2) / 2)
         waves += np.outer(pulse - waves.real.sum(axis=1), weight)
         self._synthesis = waves.astype(np.complex64)
 
     def __call__(self, motion: np.ndarray) -> np.ndarray:
-        vertical, radial = motion
-        cross = radial * vertical.conj() / (abs(vertical) ** 2 + abs(radial) ** 2)
+        incident, converted = motion
+        cross = converted * incident.conj() / (abs(incident) ** 2 + abs(converted) ** 2)
         return (self._synthesis @ cross.astype(np.complex64)).real.astype(float)

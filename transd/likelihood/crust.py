@@ -1,22 +1,11 @@
-"""The rule that picks a model's Moho, and the average velocities of the crust above it.
+"""The Moho of a model, and the averages of the crust above it.
 
-The Moho is the interface with the greatest increase from the mean over a window above it to the mean over a
-window below it. Averaging ignores thin layers, and picks the middle step of a gradational Moho. A model with
-no interface in the depth range takes the nearest one.
-
-The default prior constrains absolute velocities. The quantity that is averaged is then a score that rises
-smoothly from 0 for crust to 1 for mantle, about a threshold in Vs called the `pivot`. No mid-crustal
-interface can then be taken for the Moho, however strong it is. Sediment is left out of the means, and its
-base is no candidate. A second, wider window favours an interface below which Vs stays that of mantle.
-
-The uniform prior may constrain only ratios of velocities. Vs itself is then averaged, and an interface is a
-candidate only if the mean below it is at least 90 % of the greatest such mean.
-
-The constants are design choices. `tests/transd/likelihood/test_moho.py` holds the crusts that they must get
-right, and docs/validation.md reports how they do on CRUST1.0.
+Under the default prior the Moho is a parameter; see `sampler.prior.moho`. Other models have none, and a rule
+picks one of their interfaces.
 """
 
-from math import sqrt
+from collections.abc import Mapping
+from math import ceil, inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,34 +16,84 @@ from forward.model import DRY_AND_ELASTIC, Layers, table_of, unpack
 from transd.jit import entry
 from transd.settings.inversion import Moho, Prior
 
+MOHO_VARIABLES = tuple(
+    f"moho_{name}"
+    for name in (
+        "depth",
+        "thickness",
+        "dip",
+        "dip_direction",
+        "regional_dip",
+        "regional_dip_direction",
+        "relief",
+    )
+)
+"""The names in a result of what describes the Moho."""
+MOST_STEPS = 5
+"""The most steps in a Moho that is a gradient."""
+STEP_SPACING = 2.0
+"""The greatest distance between them, km. PpSs then has under a period between two steps, up to 1 Hz."""
+_MANTLE_VS = 4.25
+"""The Vs at which the mantle begins, km/s: the customary Vp of 7.6 km/s over a Vp/Vs of 1.79."""
 _MANTLE_FRACTION = 0.9
-"""The least mean Vs below a candidate for the Moho, over the greatest such mean."""
-_PIVOT, _PIVOT_SPREAD, _PIVOT_WIDTH = 4.2, 0.06, 0.25
-"""The Vs between lower crust and upper mantle, its standard deviation between draws, and the half-width of
-the score's step, all in km/s.
-"""
-_WIDER = 3.0
-"""The length of the second window, in units of the first."""
-_CRYSTALLINE_VS = 3.0
-"""Slower layers count as sediment in the search for the Moho, km/s."""
+"""The least mean Vs below a candidate for the Moho, over the greatest such mean. It is a design choice."""
 _BASEMENT_VS = 2.8
 """Slower layers count as sediment in the search for the basement, km/s."""
 _SHALLOWEST_UNDER_WATER = 3
-"""The default top of the search range on the sea floor, where the crust is thin, km."""
-_DIP_SPREAD = 9.0
-"""The standard deviation of the Moho's dip, degrees. A Moho that dips by more than 20° is rare."""
-_AXIS_SPREAD = 0.02
-"""The relative error that anisotropy is taken to cause: a third of an ordinary strength of 6 %."""
+"""The default top of the Moho's range on the sea floor, where the crust is thin, km."""
+
+
+class MohoGeometry(NamedTuple):
+    """Where a model's Moho lies under the station."""
+
+    depth: float = 0.0
+    """That of an interface of the model, km."""
+    thickness: float = 0.0
+    """The range about that depth over which crust passes into mantle, in `steps_across` equal steps, km."""
+    north: float = 0.0
+    east: float = 0.0
+    """The Moho's downward slope in each direction, within about 10 km, where Ps is converted."""
+    regional_north: float = 0.0
+    regional_east: float = 0.0
+    """The same over the 20 km around, from which the multiples are reflected."""
+    relief: float = 0.0
+    """The fraction by which it lies deeper where body waves cross it, on average, than under the station."""
+
+    @classmethod
+    def named(cls, values: Mapping[str, float]) -> "MohoGeometry":
+        """From the values of MOHO_VARIABLES. The regional dip is by default the local one, and the rest 0."""
+        local = [values.get(name, 0.0) for name in MOHO_VARIABLES[2:4]]
+        regional = [values.get(name, own) for name, own in zip(MOHO_VARIABLES[4:6], local, strict=True)]
+        slopes = [
+            np.tan(dip) * wave(to) for dip, to in np.radians([local, regional]) for wave in (np.cos, np.sin)
+        ]
+        return cls(
+            *map(
+                float,
+                (
+                    values["moho_depth"],
+                    values.get("moho_thickness", 0.0),
+                    *slopes,
+                    values.get("moho_relief", 0.0),
+                ),
+            )
+        )
+
+    def variables(self) -> dict[str, Any]:
+        """The values of MOHO_VARIABLES. A direction is the azimuth in which the Moho deepens."""
+        slopes = self.north + 1j * self.east, self.regional_north + 1j * self.regional_east
+        angles = [
+            angle for s in slopes for angle in (np.degrees(np.arctan(abs(s))), np.angle(s, deg=True) % 360)
+        ]
+        return dict(zip(MOHO_VARIABLES, (self.depth, self.thickness, *angles, self.relief), strict=True))
 
 
 class MohoRule(NamedTuple):
-    """The range of depths to search and the length of the averaging window, in km, and the pivot."""
+    """The range of the Moho's depth, and the distance over which a rule averages Vs, in km."""
 
     shallowest: float
     deepest: float
     window: float
-    pivot: float = 0.0
-    """The Vs that divides crust from mantle, km/s. With 0, Vs itself is averaged."""
 
 
 class Crust(NamedTuple):
@@ -66,81 +105,99 @@ class Crust(NamedTuple):
 
 
 def moho_rule(section: Moho, prior: Prior, under_water: bool = False) -> MohoRule:
-    """The rule that `[moho]` asks for. Its defaults shrink for a model that is under 40 km deep."""
-    shrink = min(1.0, prior.max_depth / 40)
-    shallowest, deepest, pivot = (5, 85, _PIVOT) if prior.is_earth_like else (15, 75, 0.0)
+    """What `[moho]` asks for. The defaults of a rule shrink for a model under 40 km deep."""
+    shrink = 1.0 if prior.has_moho else min(1.0, prior.max_depth / 40)
+    shallowest, deepest = (5, 85) if prior.is_earth_like else (15, 75)
     if under_water:
         shallowest = _SHALLOWEST_UNDER_WATER
-    depths = section.depths or (shallowest * shrink, deepest * shrink)
-    if prior.has_reference_mantle:
-        depths = depths[0], min(depths[1], prior.max_depth * (1 - 1e-9))
-    return MohoRule(*depths, section.window or 8 * shrink, pivot)
+    return MohoRule(
+        *(section.depths or (shallowest * shrink, deepest * shrink)), section.window or 8 * shrink
+    )
 
 
-def varied(rule: MohoRule, deviates: np.ndarray) -> np.ndarray:
-    """Copies of the rule, in rows, with the pivot perturbed by each of the standard normal `deviates`.
-
-    No single Vs divides crust from mantle. With a pivot for each draw, a close choice between two interfaces
-    shows as two modes.
-    """
-    return np.array(rule) + np.outer(deviates, MohoRule(0, 0, 0, _PIVOT_SPREAD if rule.pivot else 0))
+@inlined
+def moho_in(values: np.ndarray) -> MohoGeometry:
+    return MohoGeometry(values[0], values[1], values[2], values[3], values[4], values[5], values[6])
 
 
 @inlined
 def rule_in(values: np.ndarray) -> MohoRule:
-    """The rule whose fields an array holds."""
-    return MohoRule(values[0], values[1], values[2], values[3])
+    return MohoRule(values[0], values[1], values[2])
+
+
+@inlined
+def steps_across(thickness: float) -> int:
+    """The number of steps in a Moho of this thickness. It is odd, so that the middle one is at its depth."""
+    return 1 + 2 * ceil(thickness / (2 * STEP_SPACING))
+
+
+@inlined
+def layer_below(layers: Layers, depth: float) -> int:
+    """The layer whose top is at `depth`, or the number of layers if the half-space begins above it."""
+    index, top = 0, 0.0
+    while index < layers.vs.size and top < depth * (1 - 1e-12):
+        index, top = index + 1, top + layers.thickness[index] if index < layers.vs.size - 1 else inf
+    return index
 
 
 @kernel
-def crustal_layers(layers: Layers, rule: MohoRule) -> int:
-    """The number of layers above the Moho."""
+def greatest_rise(layers: Layers, rule: MohoRule) -> int:
+    """The number of layers above the interface with the greatest rise in the mean Vs over the rule's window.
+
+    It needs only ratios of velocities. Averaging ignores thin layers, and picks the middle step of a
+    gradient. Only interfaces with nearly the greatest mean below them compete. A model with none in the range
+    takes the nearest one.
+    """
     interfaces = layers.thickness.size - 1
-    depth, fastest, nearest, least_distance = 0.0, 0.0, 0, np.inf
+    depth, fastest, nearest, least_distance = 0.0, 0.0, 0, inf
     for i in range(interfaces):
         depth += layers.thickness[i]
         distance = max(rule.shallowest - depth, depth - rule.deepest)
-        if distance <= 0 and not rule.pivot:
-            fastest = max(fastest, _mean(layers, i + 1, 1, rule.window, 0.0))
+        if distance <= 0:
+            fastest = max(fastest, _mean_vs(layers, i + 1, 1, rule.window))
         if distance < least_distance:
             nearest, least_distance = i + 1, distance
 
-    depth, best, greatest_rise = 0.0, nearest, -np.inf
+    depth, best, greatest = 0.0, nearest, -inf
     for i in range(interfaces):
         depth += layers.thickness[i]
-        if rule.shallowest <= depth <= rule.deepest and not (rule.pivot and layers.vs[i] < _CRYSTALLINE_VS):
-            below = _mean(layers, i + 1, 1, rule.window, rule.pivot)
-            rise = below - _mean(layers, i, -1, rule.window, rule.pivot)
-            if rule.pivot:
-                wider = _WIDER * rule.window
-                far_below = _mean(layers, i + 1, 1, wider, rule.pivot)
-                rise += (far_below - _mean(layers, i, -1, wider, rule.pivot)) / 2
-            if below >= _MANTLE_FRACTION * fastest and rise > greatest_rise:
-                best, greatest_rise = i + 1, rise
+        if rule.shallowest <= depth <= rule.deepest:
+            below = _mean_vs(layers, i + 1, 1, rule.window)
+            rise = below - _mean_vs(layers, i, -1, rule.window)
+            if below >= _MANTLE_FRACTION * fastest and rise > greatest:
+                best, greatest = i + 1, rise
     return best
 
 
 @kernel
-def _mean(layers: Layers, index: int, direction: int, window: float, pivot: float) -> float:
-    """The mean score over `window` km, from layer `index` downwards (+1) or upwards (−1).
-
-    The top and bottom layers are extended as far as needed. With a pivot, the top of the crystalline crust is
-    extended through any sediment.
-    """
+def _mean_vs(layers: Layers, index: int, direction: int, window: float) -> float:
+    """The mean over `window` km from layer `index`, downwards (+1) or upwards (−1). The ends are extended."""
     total, left = 0.0, window
     while 0 <= index + direction < layers.vs.size and layers.thickness[index] < left:
-        if pivot and direction < 0 and layers.vs[index - 1] < _CRYSTALLINE_VS:
-            break
-        total += layers.thickness[index] * _mantle_score(layers.vs[index], pivot)
+        total += layers.thickness[index] * layers.vs[index]
         left -= layers.thickness[index]
         index += direction
-    return (total + left * _mantle_score(layers.vs[index], pivot)) / window
+    return (total + left * layers.vs[index]) / window
 
 
-@inlined
-def _mantle_score(vs: float, pivot: float) -> float:
-    """A smooth step from 0 for crust to 1 for mantle, or Vs itself where there is no pivot."""
-    return 0.5 + 0.5 * (vs - pivot) / sqrt((vs - pivot) ** 2 + _PIVOT_WIDTH**2) if pivot else vs
+def moho_of(model: forward.Model, rule: MohoRule, prior: Prior) -> float:
+    """The depth of a given model's Moho.
+
+    Under the default prior it is the first interface below which Vs is and stays that of mantle. Otherwise,
+    or if there is none, it is the `greatest_rise`.
+    """
+    return _moho_of(table_of(model), np.array(rule), prior.has_moho)
+
+
+@entry
+def _moho_of(table: np.ndarray, values: np.ndarray, by_velocity: bool) -> float:
+    layers, rule, depth = unpack(table, table.shape[1], DRY_AND_ELASTIC), rule_in(values), 0.0
+    for i in range(1, layers.vs.size if by_velocity else 0):
+        depth += layers.thickness[i - 1]
+        is_mantle = min(layers.vs[i], _mean_vs(layers, i, 1, rule.window)) >= _MANTLE_VS
+        if is_mantle and rule.shallowest <= depth <= rule.deepest:
+            return depth
+    return layers.thickness[: greatest_rise(layers, rule)].sum()
 
 
 def ice_layers(density: np.ndarray) -> int:
@@ -155,28 +212,28 @@ _ice_layers = inlined(ice_layers)
 
 
 @kernel
-def average_crust(layers: Layers, rule: MohoRule) -> Crust:
-    """Pick the Moho and average the crust. A bare half-space gives 0 km and its own velocities."""
-    ice = thickness = p_time = s_time = 0.0
-    bed = _ice_layers(layers.density)
-    for i in range(bed):
-        ice += layers.thickness[i]
-    for i in range(bed, crustal_layers(layers, rule)):
-        thickness += layers.thickness[i]
-        p_time += layers.thickness[i] / layers.vp[i]
-        s_time += layers.thickness[i] / layers.vs[i]
+def crust_above(layers: Layers, depth: float) -> Crust:
+    """Average the crust. Without any, the velocities are those of the first layer of rock."""
+    bed, top, thickness, p_time, s_time = _ice_layers(layers.density), 0.0, 0.0, 0.0, 0.0
+    for i in range(layer_below(layers, depth)):
+        part = depth - top if i == layers.vs.size - 1 else min(layers.thickness[i], depth - top)
+        top += part
+        if i >= bed:
+            thickness += part
+            p_time += part / layers.vp[i]
+            s_time += part / layers.vs[i]
     if thickness == 0:
-        return Crust(ice, layers.vp[bed], layers.vs[bed])
-    return Crust(ice + thickness, thickness / p_time, thickness / s_time)
+        return Crust(depth, layers.vp[bed], layers.vs[bed])
+    return Crust(depth, thickness / p_time, thickness / s_time)
 
 
-def crust_of(model: forward.Model, rule: MohoRule) -> Crust:
-    return Crust(*_crust_of(table_of(model), np.array(rule)))
+def crust_of(model: forward.Model, depth: float) -> Crust:
+    return Crust(*_crust_of(table_of(model), float(depth)))
 
 
 @entry
-def _crust_of(table: np.ndarray, rule: np.ndarray) -> tuple[float, ...]:
-    crust = average_crust(unpack(table, table.shape[1], DRY_AND_ELASTIC), rule_in(rule))
+def _crust_of(table: np.ndarray, depth: float) -> tuple[float, ...]:
+    crust = crust_above(unpack(table, table.shape[1], DRY_AND_ELASTIC), depth)
     return crust.thickness, crust.vp, crust.vs
 
 
@@ -192,22 +249,3 @@ def basement_depths(thickness: np.ndarray, vs: np.ndarray, moho: np.ndarray) -> 
     tops, excess = (np.pad(np.cumsum(x, axis=-1), ((0, 0), (1, 0))) for x in (solid, signed))
     best = np.argmax(np.where(tops <= moho[:, None] * (1 + 1e-9), excess, -np.inf), axis=-1)
     return tops[np.arange(len(tops)), best]
-
-
-def under_a_dip(flat: Crust, deviate: Any) -> Crust:
-    """The crust beneath the station, if a Moho with a random dip δ was fitted as the flat one `flat`.
-
-    `deviate` is standard normal. Averaged over back azimuth, the dip multiplies the delay of Ps by cos δ, and
-    that of the multiples by cos² δ.
-    """
-    cosine = np.cos(np.radians(_DIP_SPREAD * deviate))
-    return Crust(flat.thickness / cosine**2, flat.vs + (flat.vp - flat.vs) * cosine, flat.vs)
-
-
-def under_an_axis(flat: Crust, deviate: Any) -> Crust:
-    """The crust scaled by a random factor, to allow for anisotropy that was fitted as isotropic.
-
-    Steep rays, oblique rays and surface waves then travel at different speeds. `deviate` is standard normal.
-    """
-    scale = np.exp(_AXIS_SPREAD * deviate)
-    return Crust(scale * flat.thickness, scale * flat.vp, scale * flat.vs)

@@ -4,17 +4,17 @@ A data set is reduced once to terms: pieces small enough to be evaluated in one 
 or a dispersion curve. For a given model, the type's `misfit` kernel computes the squared residual r² of each
 datum in a term. The rest of the likelihood is common to all types:
 
-    log L = − weight Σ (r²/σ² + log σ²) + offset,        σ² = scale² · variance + floor²
+    log L = − weight Σ (r²/σ² + log σ²) + offset,        σ² = scale² · variance + floor² · shared
 
 `scale` and `floor` are sampled with the model, once per data set (hierarchical Bayes; Bodin et al. 2012). The
-weight is 1/2 for real and 1 for complex residuals, times the fraction of them that is independent. A data set
-may also have a sampled `gain`, which `misfit` applies.
+weight is 1/2 for real and 1 for complex residuals. A type whose errors are correlated makes its residuals
+independent first. A data set may also have a sampled `gain`, which `misfit` applies.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from math import log
+from math import inf, log
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -26,10 +26,11 @@ from forward.model import Layers, Physics
 from forward.surface.stiffness import PERIOD_LANES
 from forward.tilted_axes import averaged
 from transd.errors import InputError
+from transd.likelihood.crust import MohoGeometry
 from transd.settings.inversion import MAX_INTERFACES
 
-MAX_LAYERS = MAX_INTERFACES + 16
-"""The most layers of a model. The 16 leave room for water or ice, and for the reference mantle."""
+MAX_LAYERS = MAX_INTERFACES + 20
+"""The most layers of a model. The 20 leave room for water or ice, a gradual Moho and the reference mantle."""
 EXCLUDED = -1e4
 """The log likelihood of a datum that a model cannot predict. It is far below that of any real fit, but
 finite, so that annealing can move towards models that predict more of the data.
@@ -64,6 +65,8 @@ class Fit:
     """The slope of the secular function at those roots."""
     gain: float
     """The gain of the horizontals relative to the vertical, for `misfit` to apply."""
+    moho: Annotated[np.ndarray, np.float64, len(MohoGeometry._fields)]
+    """The model's Moho, for `misfit` to read with `moho_in`."""
     normaliser: float
     """− weight Σ log σ²."""
     offset: float
@@ -81,12 +84,15 @@ class NoWork:
 
 
 class Noise(NamedTuple):
-    """A noise parameter with a log-uniform prior."""
+    """A noise parameter. Its prior is log-uniform within the bounds, or log-normal if it has a `spread`."""
 
     name: str
     low: float
     high: float
     units: str = "1"
+    median: float = 1.0
+    spread: float = inf
+    """The standard deviation of its logarithm."""
 
 
 class Gain(NamedTuple):
@@ -120,11 +126,12 @@ class Gain(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """The values of one data set's noise parameters and gain. The defaults give a noise-free prediction."""
+    """What a data set's prediction needs beside the layers. The defaults give one without noise."""
 
     scale: float = 0.0
     floor: float = 0.0
     gain: float = 1.0
+    moho: MohoGeometry = MohoGeometry()
 
 
 class Observed(NamedTuple):
@@ -164,10 +171,10 @@ class Dataset(ABC):
     name: str
     label: str
     terms: list[dict[str, Any]]
-    """For each term, the `variance` of each datum and the values of the fields of `term_type`."""
+    """For each term, the `variance` of each datum, optionally its `shared`, and the fields of `term_type`."""
     observed: Observed
-    independence: float = 1.0
-    """The effective number of independent data, as a fraction of their number."""
+    sees_dip: bool = False
+    """Whether `misfit` models the Moho's dip."""
     scale: Noise | None = None
     floor: Noise | None = None
     gain: Gain | None = None
@@ -201,6 +208,15 @@ class Dataset(ABC):
         """Each datum's log likelihood, for a type whose residuals mix several data. Otherwise None."""
         return None
 
+    def whitened(self, model: forward.Model, levels: Levels) -> np.ndarray:
+        """The residuals at `residual_lags`, which are independent standard normal if the model is right."""
+        return np.zeros(0)
+
+    @property
+    def residual_lags(self) -> list[np.ndarray]:
+        """For each trace of `whitened` residuals, the lag of each value. Only body waves have any."""
+        return []
+
     def fill_work(self, work: Any) -> object:
         """Initialise the workspace before any `misfit`. The return value is kept alive along with it."""
         return None
@@ -229,12 +245,14 @@ def check_physics(datasets: Sequence[Dataset], physics: Physics) -> None:
                 )
 
 
-def levels_by_dataset(datasets: Sequence[Dataset], noise: np.ndarray) -> Iterator[tuple[Dataset, Levels]]:
+def levels_by_dataset(
+    datasets: Sequence[Dataset], noise: np.ndarray, moho: MohoGeometry
+) -> Iterator[tuple[Dataset, Levels]]:
     """Split the noise parameters of a draw among the data sets."""
     values = iter(noise)
     for dataset in datasets:
-        sampled = {name: next(values) for name in Levels._fields if getattr(dataset, name)}
-        yield dataset, Levels(**{"scale": 1.0} | sampled)
+        sampled = {name: next(values) for name in ("scale", "floor", "gain") if getattr(dataset, name)}
+        yield dataset, Levels(1.0, moho=moho)._replace(**sampled)
 
 
 def noise_parameters(datasets: Sequence[Dataset]) -> list[Noise | Gain]:

@@ -12,6 +12,7 @@ from forward.compiled.jit import INTERPRETED, pasted
 from forward.model import PROPERTIES, Model, Physics, empty_table, table_of, unpack
 from forward.tilted_axes import averaged
 from transd.jit import MISFIT_CACHE, call, compiled_address
+from transd.likelihood.crust import MohoGeometry
 from transd.likelihood.dataset import FIT, MAX_LAYERS, TERM_LANES, Dataset, Fit, Term
 
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
@@ -30,8 +31,9 @@ class PackedTerm:
     """`count`, padded to whole vectors."""
     weight: float
     size_ratio: float
-    """The effective number of data of the largest data set, over that of this term's own."""
+    """The number of data of the largest data set, over that of this term's own."""
     variance: Annotated[np.ndarray, np.float64, TERM_LANES]
+    shared: Annotated[np.ndarray, np.float64, TERM_LANES]
     # The places of its noise parameters, or −1 for a scale of 1, no floor and a gain of 1.
     scale: int
     floor: int
@@ -92,7 +94,11 @@ else:
 
 
 @pasted
-def fit_model(term: PackedTerm, table: np.ndarray, size: int, noise: np.ndarray, fit: Fit) -> None:
+def fit_model(
+    term: PackedTerm, table: np.ndarray, size: int, moho: MohoGeometry, noise: np.ndarray, fit: Fit
+) -> None:
     """Fill the part of `fit` that depends on the model, which is the first `size` layers of `table`."""
     fit.gain = noise[term.gain] if term.gain >= 0 else 1.0
+    for index, value in enumerate(moho):
+        fit.moho[index] = value
     fit.offset = call(term.misfit, (_record_at(term.own), table, size, _record_at(term.work), fit))

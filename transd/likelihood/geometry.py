@@ -4,11 +4,8 @@ from collections.abc import Sequence
 from math import inf, sqrt
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
-import forward
 from forward.compiled.jit import inlined
-from forward.model import Layers, cut_off, model_of, table_of
+from forward.model import Layers, cut_off
 from transd.records import Phase, Recording
 
 R = TypeVar("R", bound=Recording)
@@ -44,22 +41,14 @@ def layers_above(layers: Layers, depth: float) -> Layers:
     return cut_off(layers, count)
 
 
-def model_above(model: forward.Model, depth: float) -> forward.Model:
-    """Truncate a model at `depth`, as `layers_above` does within a kernel."""
-    count = 1 + int(np.sum(model.interfaces < depth))
-    if count == model.vs.size:
-        return model
-    table = table_of(model)[:, :count].copy()
-    table[0, -1] = 0
-    return model_of(table)
-
-
 _TYPICAL_SLOWNESS = {"P": 0.06, "S": 0.11}
 """The slowness of teleseismic P and S near 60 to 70° of distance, s/km."""
-_WIDEST_BIN = {"P": 0.006, "S": 0.002}
+_WIDEST_BIN = {"P": 0.01, "S": 0.002}
 """The widest default bin, s/km. It is a design choice: each bin costs one forward calculation, and wide ones
 blur amplitudes. Those of Sp change fast with slowness, as P nears its critical angle.
 """
+_DEEPEST_SHARP = 85.0
+"""The depth, km, down to which bins resolve multiples at the highest frequency: that of the deepest Moho."""
 
 
 def conversion_span(reach: Reach, phase: Phase) -> tuple[float, float]:
@@ -76,12 +65,17 @@ def conversion_span(reach: Reach, phase: Phase) -> tuple[float, float]:
 def default_bin_width(reach: Reach, phase: Phase, highest_frequency: float) -> float:
     """The width of a slowness bin, s/km.
 
-    From the middle of a bin to its edge, the deepest PpPs or SsSp moves by under a third of the shortest
-    period.
+    From the middle of a bin to its edge, the PpPs or SsSp of any Moho moves by under a third of the shortest
+    period. Deeper multiples are fitted at lower frequencies.
     """
-    p = _TYPICAL_SLOWNESS[phase]
-    moveout = reach.depth * p * sum(1 / q for q in reach.vertical_slownesses(p))
-    return min(_WIDEST_BIN[phase], 2 / (3 * highest_frequency * moveout))
+    latest = min(reach.depth, _DEEPEST_SHARP) * sum(reach.vertical_slownesses(_TYPICAL_SLOWNESS[phase]))
+    return min(_WIDEST_BIN[phase], 2 / (3 * highest_frequency * latest * moveout_rate(reach, phase)))
+
+
+def moveout_rate(reach: Reach, phase: Phase) -> float:
+    """The fraction by which the lag of a conversion or its first multiple changes with slowness, km/s."""
+    q_p, q_s = reach.vertical_slownesses(p := _TYPICAL_SLOWNESS[phase])
+    return p / (q_p * q_s)
 
 
 def slowness_bins(recordings: Sequence[R], width: float) -> list[list[R]]:

@@ -15,6 +15,7 @@ from forward.model import Physics, physics_of
 from forward.tilted_axes import averaged
 from transd.errors import InputError
 from transd.jit import entry
+from transd.likelihood.crust import MohoGeometry, moho_in
 from transd.likelihood.dataset import (
     FIT,
     TERM_LANES,
@@ -30,6 +31,7 @@ MAX_NOISE_PARAMETERS = 64
 """Room for about 20 data sets. Every proposal copies this many values."""
 _HOPELESS = -1e12
 """The least log likelihood. It stands in for NaN, which a chain that started there could never leave."""
+_NO_MOHO = MohoGeometry()
 
 
 class Likelihood:
@@ -47,14 +49,16 @@ class Likelihood:
             )
         self.owners = [dataset.name for dataset in datasets for _ in dataset.terms]
         self.terms = aligned_zeros(len(self.owners), dtype_of(PackedTerm))
-        self._works = [aligned_zeros(1, dataset.work_type) for dataset in datasets]
+        self.works = [aligned_zeros(1, dataset.work_type) for dataset in datasets]
+        self.own_terms: list[np.ndarray] = []
+        """Each term as its data type sees it, in an array of one record."""
         self._alive: list[object] = []
         terms = iter(self.terms)
-        for dataset, work in zip(datasets, self._works, strict=True):
+        for dataset, work in zip(datasets, self.works, strict=True):
             self._alive.append(dataset.fill_work(work[0]))
             for values in dataset.terms:
                 self._pack(next(terms), dataset, values, work)
-        sizes = [d.size * d.parts * d.independence for d in datasets for _ in d.terms]
+        sizes = [d.size * d.parts for d in datasets for _ in d.terms]
         self.terms["size_ratio"] = max(sizes, default=1) / np.array(sizes)
         if physics:
             self._compile_for(physics)
@@ -65,29 +69,30 @@ class Likelihood:
 
     def _pack(self, term: Any, dataset: Dataset, values: dict[str, Any], work: np.ndarray) -> None:
         own = aligned_zeros(1, dataset.term_type)
-        self._alive.append(own)
+        self.own_terms.append(own)
         term.own, term.work = address_of(own), address_of(work)
         term.count = own[0].count = len(values["variance"])
         term.lanes = own[0].lanes = padded(term.count)
-        term.weight = dataset.parts / 2 * dataset.independence
+        term.weight = dataset.parts / 2
+        term.shared[:] = 1
         sampled = dataset.scale, dataset.floor, dataset.gain
         term.scale, term.floor, term.gain = (self.noise.index(p) if p else -1 for p in sampled)
         for name, value in values.items():
-            record = term if name == "variance" else own[0]
+            record = term if name in ("variance", "shared") else own[0]
             if np.ndim(value):
-                record[name][..., : np.shape(value)[-1]] = value
+                record[name][tuple(map(slice, np.shape(value)))] = value
             else:
                 record[name] = value
 
     def raise_failure(self) -> None:
-        for dataset, work in zip(self.datasets, self._works, strict=True):
+        for dataset, work in zip(self.datasets, self.works, strict=True):
             dataset.raise_failure(work[0])
 
-    def fits(self, model: forward.Model, noise: ArrayLike) -> np.ndarray:
+    def fits(self, model: forward.Model, noise: ArrayLike, moho: MohoGeometry = _NO_MOHO) -> np.ndarray:
         """The model's fit to each term, exactly as the sampler computes it."""
         self._compile_for(physics_of(averaged(model)))
         fits = np.zeros(self.terms.size, FIT)
-        _fit(self.terms, both_tables(model), np.array(noise, float), fits)
+        _fit(self.terms, both_tables(model), np.array(moho), np.array(noise, float), fits)
         self.raise_failure()
         return fits
 
@@ -101,15 +106,15 @@ class Likelihood:
         edges = np.cumsum([dataset.size for dataset in self.datasets])
         for row, model, own_noise in zip(shares, models, noise, strict=True):
             for (dataset, levels), end in zip(
-                levels_by_dataset(self.datasets, own_noise), edges, strict=True
+                levels_by_dataset(self.datasets, own_noise, _NO_MOHO), edges, strict=True
             ):
                 if (own := dataset.pointwise(dataset.seen(model), levels)) is not None:
                     row[end - own.size : end] = own
         return shares
 
-    def __call__(self, model: forward.Model, noise: ArrayLike) -> float:
+    def __call__(self, model: forward.Model, noise: ArrayLike, moho: MohoGeometry = _NO_MOHO) -> float:
         """The log likelihood, up to a constant."""
-        return float(self.fits(model, noise)["log_likelihood"].sum())
+        return float(self.fits(model, noise, moho)["log_likelihood"].sum())
 
 
 @kernel
@@ -120,7 +125,7 @@ def fit_noise(term: PackedTerm, noise: np.ndarray, fit: Fit) -> None:
     total = 0.0
     for k in range(0, term.count, DOUBLES):
         stated = load_padded(term.variance[: term.count], k, -1.0)
-        variance = np.where(stated < 0, 1.0, scale * scale * stated + floor * floor)
+        variance = np.where(stated < 0, 1.0, scale * scale * stated + floor * floor * load(term.shared, k))
         store(fit.precision, k, np.where(stated < 0, 0.0, term.weight / variance))
         total += log(np.prod(variance))
     fit.normaliser = -term.weight * total
@@ -137,12 +142,14 @@ def term_log_likelihood(term: PackedTerm, of_model: Fit, of_noise: Fit) -> float
 
 
 @pasted
-def fit_all(terms: np.ndarray, table: np.ndarray, size: int, noise: np.ndarray, fits: np.ndarray) -> float:
+def fit_all(
+    terms: np.ndarray, table: np.ndarray, size: int, moho: MohoGeometry, noise: np.ndarray, fits: np.ndarray
+) -> float:
     """Fill the fit of every term from nothing, and return the log likelihood."""
     total = 0.0
     for t in range(terms.size):
         term, fit = terms[t], fits[t]
-        fit_model(term, table, size, noise, fit)
+        fit_model(term, table, size, moho, noise, fit)
         fit_noise(term, noise, fit)
         fit.log_likelihood = term_log_likelihood(term, fit, fit)
         total += fit.log_likelihood
@@ -150,11 +157,13 @@ def fit_all(terms: np.ndarray, table: np.ndarray, size: int, noise: np.ndarray, 
 
 
 @entry
-def _fit(terms: np.ndarray, table: np.ndarray, noise: np.ndarray, fits: np.ndarray) -> None:
-    fit_all(terms, table, table.shape[1], noise, fits)
+def _fit(terms: np.ndarray, table: np.ndarray, moho: np.ndarray, noise: np.ndarray, fits: np.ndarray) -> None:
+    fit_all(terms, table, table.shape[1], moho_in(moho), noise, fits)
 
 
-def best_noise(likelihood: Likelihood, model: forward.Model, given: dict[str, float]) -> np.ndarray:
+def best_noise(
+    likelihood: Likelihood, model: forward.Model, moho: MohoGeometry, given: dict[str, float]
+) -> np.ndarray:
     """The noise parameters: those `given` by name, gains of 1, and the rest where the model is likeliest."""
     from scipy.optimize import minimize
 
@@ -162,13 +171,13 @@ def best_noise(likelihood: Likelihood, model: forward.Model, given: dict[str, fl
     free = [index for index, p in enumerate(likelihood.noise) if not (p.name in given or isinstance(p, Gain))]
     if not free:
         return noise
-    terms, power = likelihood.terms, likelihood.fits(model, noise)["power"]
+    terms, power = likelihood.terms, likelihood.fits(model, noise, moho)["power"]
     term, lane = np.nonzero(np.arange(TERM_LANES) < terms["count"][:, None])
 
     def misfit(logarithms: np.ndarray) -> float:
         noise[free] = np.exp(logarithms)
         scale, floor = np.r_[noise, 1][terms["scale"][term]], np.r_[noise, 0][terms["floor"][term]]
-        variance = scale**2 * terms["variance"][term, lane] + floor**2
+        variance = scale**2 * terms["variance"][term, lane] + floor**2 * terms["shared"][term, lane]
         return terms["weight"][term] @ (power[term, lane] / variance + np.log(variance))
 
     bounds = np.log([(p.low, p.high) for p in likelihood.noise])[free]

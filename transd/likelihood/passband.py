@@ -1,4 +1,4 @@
-"""The filter of a set of receiver functions, their noise spectrum, and a basis that whitens them."""
+"""The filter of a set of receiver functions, and the waveforms that it passes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +9,6 @@ from scipy.linalg import null_space, toeplitz
 
 from transd.records import ReceiverFunction
 
-ENOUGH_FOR_SCATTER = 5
-"""The fewest traces whose scatter is used as an estimate of their noise. It is a design choice."""
 _LEAST_POWER = 0.05
 """The fraction of the filter's peak power below which nothing is fitted. It is a design choice: further down,
 the traces hold mostly artefacts of the deconvolution.
@@ -33,11 +31,16 @@ class Passband:
     """Where the roll-off ends, in units of `highest`. A wider one rings less, but needs more frequencies."""
 
     @property
-    def highest(self) -> float:
-        """The highest frequency that is fitted."""
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest frequency that are fitted."""
         frequency = _FREQUENCY * self.limit
         power = self.gain(frequency) ** 2
-        return float(frequency[power >= _LEAST_POWER * power.max()][-1])
+        passed = frequency[power >= _LEAST_POWER * power.max()]
+        return float(passed[0]), float(passed[-1])
+
+    @property
+    def highest(self) -> float:
+        return self.band[1]
 
     @property
     def grid(self) -> np.ndarray:
@@ -99,44 +102,9 @@ def estimate_gauss(traces: Sequence[ReceiverFunction]) -> float:
     return float(2 * np.pi * np.sqrt(np.median(squares)))
 
 
-def noise_samples(traces: Sequence[ReceiverFunction], times: np.ndarray, passband: Passband) -> np.ndarray:
-    """Samples of the noise of one trace, in rows.
-
-    They are the differences between neighbours in slowness where there are enough traces, and otherwise the
-    transverse receiver functions, if any.
-    """
-    if len(traces) >= ENOUGH_FOR_SCATTER:
-        ordered = sorted(traces, key=lambda trace: trace.slowness)
-        return np.diff([resample(t, t.data, times, passband) for t in ordered], axis=0) / np.sqrt(2)
-    rows = [resample(t, t.transverse, times, passband) for t in traces if t.transverse is not None]
-    return np.array(rows).reshape(-1, times.size)
-
-
-def noise_spectrum(samples: np.ndarray, times: np.ndarray, passband: Passband) -> np.ndarray:
-    """The relative noise power on `passband.grid`: that of `samples`, or without any, that of the filter."""
-    filtered = passband.power
-    if not samples.any():
-        return filtered
-    # A short triangular (Bartlett) lag window keeps the estimate smooth and positive.
-    lags = np.arange(min(times.size // 2, 40))
-    covariance = np.array([np.sum(samples[:, lag:] * samples[:, : times.size - lag]) for lag in lags])
-    covariance *= np.where(lags, 2, 1) * (1 - lags / lags.size)
-    measured = np.cos(2 * np.pi * np.outer(passband.grid, times[lags] - times[0])) @ covariance
-    # Some of the filter's own spectrum is added, so that no frequency seems free of noise by chance.
-    return measured / measured.mean() + 0.3 * filtered / filtered.mean()
-
-
-def whitened_basis(
-    times: np.ndarray, passband: Passband, noise: np.ndarray, free: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The matrices that take a trace to independent values of equal variance, and back.
-
-    The first ignores the waveforms in the rows of `free`, and those that the filter does not pass. `noise` is
-    the `noise_spectrum`.
-    """
+def basis_of(times: np.ndarray, passband: Passband, free: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that span the waveforms which the filter passes, less those in the rows of `free`."""
     cosines = np.cos(2 * np.pi * np.outer(times - times[0], passband.grid))
     power, waveforms = np.linalg.eigh(toeplitz(cosines @ passband.power))
     span = waveforms[:, power > _LEAST_POWER * power[-1]]
-    span = span @ null_space(free @ span)
-    variance, axes = np.linalg.eigh(span.T @ toeplitz(cosines @ noise) @ span)
-    return (span @ axes / np.sqrt(variance)).T, span @ axes * np.sqrt(variance)
+    return (span @ null_space(free @ span)).T

@@ -69,9 +69,16 @@ def convergence(posterior: xr.Dataset | xr.DataTree) -> Convergence:
 def _tested_quantities(name: str, posterior: xr.Dataset | xr.DataTree) -> list[xr.DataArray]:
     """The quantities whose convergence stands for that of a variable.
 
-    Angles wrap around. An axis of anisotropy is therefore tested by the harmonics of back azimuth that it
-    produces: the two-lobed one for its trend, and the one-lobed one for its plunge.
+    Angles wrap around. The direction of a dip is therefore tested by the two parts of the slope, and an axis
+    of anisotropy by the harmonics of back azimuth that it produces: the two-lobed one for its trend, and the
+    one-lobed one for its plunge.
     """
+    if name.endswith("dip_direction"):
+        dip, direction = (
+            posterior.data_vars[name.removesuffix("_direction")],
+            posterior.data_vars[name] * (np.pi / 180),
+        )
+        return [dip * wave(direction) for wave in (np.cos, np.sin)]
     if name not in ("anisotropy_trend", "anisotropy_plunge"):
         return [_at_some_depths(name, posterior.data_vars[name])]
     strength, trend, plunge = (
@@ -183,7 +190,9 @@ def _worst(result: xr.DataTree, statistic: xr.Dataset, sign: int) -> _Worst:
 
 def _strays(worst: _Worst) -> list[int]:
     """The smallest minority of chains without which the others agree, or an empty list if there is none."""
-    if worst.value <= GREATEST_RHAT or worst.units == "degree":  # Angles have no ranks.
+    if worst.value <= GREATEST_RHAT or (
+        worst.units == "degree" and not str(worst.draws.name).endswith("dip")
+    ):  # Angles have no ranks.
         return []
     ranks = worst.draws.values.argsort(axis=None).argsort().reshape(worst.draws.shape).mean(axis=1)
     furthest_first = np.argsort(-abs(ranks - np.median(ranks)))

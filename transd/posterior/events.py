@@ -42,12 +42,12 @@ def event_table(events: xr.Dataset, dataset: str) -> list[list[str]]:
     for name, (heading, form) in _COLUMNS.items():
         if np.isfinite(own[name].values).any():
             columns.append([heading, *("" if np.isnan(x) else f"{x:{form}}" for x in own[name].values)])
-    blank = [""] * own.sizes["event"]  # Older results have neither weights nor notes.
-    weights, notes = (own[name].values if name in own else blank for name in ("weight", "note"))
-    columns.append(["Status", *map(_status, own["reason"].values, weights, notes)])
+    notes = (
+        own["note"].values if "note" in own else [""] * own.sizes["event"]
+    )  # The oldest results have none.
+    columns.append(["Status", *map(_status, own["reason"].values, notes)])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _status(reason: str, weight: float | str, note: str) -> str:
-    lowered = f"with a weight of {weight:.2f}" if isinstance(weight, float) and weight < 0.995 else ""
-    return f"left out: {reason}" if reason else ", ".join(filter(None, ["used", lowered, note]))
+def _status(reason: str, note: str) -> str:
+    return f"left out: {reason}" if reason else ", ".join(filter(None, ["used", note]))

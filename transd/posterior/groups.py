@@ -12,11 +12,12 @@ from forward.tilted_axes import strength_of, vertical_speeds
 from transd.likelihood.crust import basement_depths
 from transd.likelihood.dataset import Dataset
 from transd.posterior.events import events_of, records_of
-from transd.posterior.quantities import SITE
+from transd.posterior.quantities import MOHO, SITE
 from transd.problem import Problem
 from transd.sampler.draws import prior_draws, profiles, site_of
 from transd.sampler.prior.record import HIGH, bounds_at
 from transd.sampler.prior.site import ICE_VS_RANGE
+from transd.sampler.prior.steps import UNDER_THE_MOHO
 from transd.sampler.state import COVER
 from transd.storage.checkpoints import History
 from transd.storage.formats import RESULT
@@ -30,6 +31,12 @@ UNITS = {
     "basement_depth": "km",
     "n_interfaces": "1",
     "moho_depth": "km",
+    "moho_thickness": "km",
+    "moho_dip": "degree",
+    "moho_dip_direction": "degree",
+    "moho_regional_dip": "degree",
+    "moho_regional_dip_direction": "degree",
+    "moho_relief": "1",
     "crust_vs": "km/s",
     "crust_vp": "km/s",
     "crust_vpvs": "1",
@@ -66,7 +73,7 @@ def parameters(draws: np.ndarray, depths: np.ndarray, noise: Sequence[str]) -> d
         "basement_depth": basement_depths(draws["thickness"], draws["vs"], draws["moho_depth"]),
         **{name: draws[name] for name in ("n_interfaces", "moho_depth", "crust_vs", "crust_vp")},
         "crust_vpvs": draws["crust_vp"] / draws["crust_vs"],
-        **{name: draws[name] for name in SITE if name in stored},
+        **{name: draws[name] for name in (*MOHO, *SITE) if name in stored},
         **{name: values.astype(np.float32) for name, values in anisotropy.items()},
         **dict(zip(noise, draws["noise"].T, strict=True)),
     }
@@ -105,6 +112,8 @@ def frame_of(problem: Problem) -> xr.DataTree:
     }
     if problem.datasets:
         groups["observed_data"] = xr.Dataset({d.name: observed_of(d) for d in problem.datasets})
+    if any(dataset.residual_lags for dataset in problem.datasets):
+        groups["whitened_residuals"] = _residual_axes(problem.datasets)
     if problem.usage:
         groups["events"] = events_of(problem.usage).merge(records_of(problem.usage))
     if problem.harmonics is not None:
@@ -125,7 +134,10 @@ def _attributes(problem: Problem) -> dict[str, Any]:
         "chains": problem.settings.sampler.chains,
         "settings": problem.settings.model_dump_json(),
         "warnings": json.dumps(problem.warnings),
-        "moho_range": problem.prior.record.moho_rule[:2],
+        "moho_range": np.minimum(
+            problem.prior.record.moho_rule[:2],
+            problem.settings.prior.max_depth + problem.settings.site.greatest[1],
+        ),
         "input_hashes": json.dumps(problem.files | problem.objects),
     }
 
@@ -148,6 +160,10 @@ def _constant_data(problem: Problem) -> xr.Dataset:
     prior = problem.prior.record
     ice = prior.site[:, COVER] if prior.ice else np.zeros(2)
     least, greatest = bounds_at(prior, problem.depths - ice.mean())[:2]
+    if not prior.moho_by_rule:
+        greatest = np.where(
+            problem.depths < prior.moho_rule[0], greatest, np.maximum(greatest, UNDER_THE_MOHO[-1])
+        )
     least = np.where(problem.depths < ice[HIGH], np.minimum(least, ICE_VS_RANGE[0]), least)
     ranges = {parameter.name: np.array([parameter.low, parameter.high], float) for parameter in problem.noise}
     return xr.Dataset(
@@ -155,6 +171,16 @@ def _constant_data(problem: Problem) -> xr.Dataset:
         _depth(problem),
         ranges | site_of(prior.site.T, prior),
     )
+
+
+def _residual_axes(datasets: Sequence[Dataset]) -> xr.Dataset:
+    """The trace and the lag of each whitened residual. The traces are the stacks, then the harmonics."""
+    axes = xr.Dataset()
+    for name, lags in ((d.name, d.residual_lags) for d in datasets if d.residual_lags):
+        traces = np.repeat(np.arange(len(lags)), [own.size for own in lags])
+        axes.coords[f"{name}_trace"] = f"{name}_residual", traces, {"units": "1"}
+        axes.coords[f"{name}_lag"] = f"{name}_residual", np.concatenate(lags), {"units": "s"}
+    return axes
 
 
 def observed_of(dataset: Dataset) -> xr.DataArray:
@@ -177,7 +203,6 @@ def observed_of(dataset: Dataset) -> xr.DataArray:
             "label": dataset.label,
             "units": observed.units,
             "data_count": dataset.size,
-            "weight": dataset.independence,
             "noise": " ".join(parameter.name for parameter in dataset.noise),
             **choices,
         },

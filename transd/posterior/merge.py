@@ -81,6 +81,8 @@ class _Writer:
         self.file, self.prior = file, frame["prior"].to_dataset()
         self.observed = frame["observed_data"].to_dataset() if "observed_data" in frame else xr.Dataset()
         self.noise = [name for data in self.observed.values() for name in data.attrs["noise"].split()]
+        traces = frame["whitened_residuals"].dims if "whitened_residuals" in frame else ()
+        self.whitened = [name for name in self.observed if f"{name}_residual" in traces]
         self.chains = np.array(list(histories))
         self.draws = min(history.draws for history in histories.values())
         self.stride = self._stride(histories.values(), int(frame.attrs["chains"]))
@@ -98,6 +100,8 @@ class _Writer:
             own = {self._datum(data) for data in self.observed.values()}
             self._group("log_likelihood", draw=draws, **{k: v for k, v in coords.items() if k in own})
             self._group("posterior_predictive", draw=draws[:: self.stride], **coords)
+        if self.whitened:
+            self._group("whitened_residuals", draw=draws[:: self.stride])
 
     def _stride(self, histories: Collection[History], chains: int) -> int:
         """The spacing of the draws for which every chain has stored a replicate."""
@@ -120,6 +124,12 @@ class _Writer:
             attrs = data.attrs | ({"coordinates": auxiliary} if auxiliary else {})
             start = replicates["draw"][0] // self.stride
             self._put("posterior_predictive", str(name), data.dims, attrs, row, start, replicates[name])
+            if name in self.whitened:
+                attrs, values = (
+                    {"units": "1", "coordinates": f"{name}_trace {name}_lag"},
+                    replicates[f"{name}_whitened"],
+                )
+                self._put("whitened_residuals", str(name), (f"{name}_residual",), attrs, row, start, values)
 
     def _add_draws(self, row: int, start: int, draws: np.ndarray) -> None:
         for name, values in parameters(draws, self.prior["depth"].values, self.noise).items():
@@ -163,7 +173,7 @@ class _Writer:
         return str(data.dims[0]) if data.shape == (data.attrs["data_count"],) else f"{data.name}_datum"
 
     def _group(self, name: str, **coords: np.ndarray | xr.DataArray) -> None:
-        group = self.file.create_group(name)
+        group = self.file[name] if name in self.file.groups else self.file.create_group(name)
         for key, given in {"chain": self.chains, **coords}.items():
             coord = given if isinstance(given, xr.DataArray) else xr.Variable(key, given, fastpath=True)
             if coord.dims[0] not in group.dimensions:

@@ -8,7 +8,7 @@ import numpy as np
 
 from transd.likelihood.dataset import levels_by_dataset
 from transd.problem import Problem
-from transd.sampler.draws import model_in
+from transd.sampler.draws import model_in, moho_in
 
 MOST_VALUES = 2**25
 """The most values in the replicates of all chains, which is 128 MiB. Each chain keeps at least one."""
@@ -21,17 +21,23 @@ def stride(draws: int, chains: int, values: int) -> int:
 
 
 def replicate(problem: Problem, chain: int, first_draw: int, draws: np.ndarray) -> np.ndarray:
-    """Simulate data for a chain's latest `draws`. The fields are "draw" and the name of each data set."""
+    """Simulate data for a chain's latest `draws`.
+
+    The fields are "draw", the name of each data set, and NAME_whitened for the residuals of body waves.
+    """
     sampler, datasets = problem.settings.sampler, problem.datasets
     values = sum(dataset.observed.values.size for dataset in datasets)
     numbers = np.arange(first_draw, first_draw + draws.size if datasets else 0)
     numbers = numbers[numbers % stride(first_draw + draws.size, sampler.chains, values) == 0]
     fields = [(dataset.name, np.float32, dataset.observed.values.shape) for dataset in datasets]
+    fields += [(f"{d.name}_whitened", np.float32, (d.size,)) for d in datasets if d.residual_lags]
     replicates = np.zeros(numbers.size, [("draw", np.int64), *fields])
     for row, number in zip(replicates, numbers, strict=True):
         row["draw"], draw = number, draws[number - first_draw]
         rng = np.random.default_rng(np.random.SeedSequence(sampler.seed, spawn_key=(chain, int(number))))
         model = model_in(draw)
-        for dataset, levels in levels_by_dataset(datasets, draw["noise"]):
+        for dataset, levels in levels_by_dataset(datasets, draw["noise"], moho_in(draw)):
             row[dataset.name] = dataset.replicate(dataset.seen(model), levels, rng)
+            if dataset.residual_lags:
+                row[f"{dataset.name}_whitened"] = dataset.whitened(dataset.seen(model), levels)
     return replicates

@@ -18,11 +18,20 @@ CRUST = {
     "crust_vs": "Crustal Vs",
     "crust_vpvs": "Crustal Vp/Vs",
 }
+MOHO = {
+    "moho_thickness": "Moho thickness",
+    "moho_dip": "Moho dip",
+    "moho_dip_direction": "Dip direction",
+    "moho_regional_dip": "Regional dip",
+    "moho_regional_dip_direction": "Regional dip direction",
+    "moho_relief": "Moho relief",
+}
 SITE = {"water_depth": "Water depth", "ice_thickness": "Ice thickness", "sediment_q": "Qs/Vs of sediment"}
 ISOTROPIC = {"xi": 1, "anisotropy": 0}
 """The variables of the two kinds of anisotropy, with their isotropic values. A result has at most one."""
 _LABELS = {
     **CRUST,
+    **MOHO,
     **SITE,
     "xi": "ξ",
     "anisotropy": "the anisotropy",
@@ -137,14 +146,14 @@ def is_fixed(draws: np.ndarray) -> bool:
 
 
 def crust_in(model: "forward.Model", result: xr.DataTree) -> dict[str, float]:
-    """The scalar quantities of a known model, under the same Moho rule as the result."""
+    """The scalar quantities of a known model, with the Moho that the result's settings pick."""
     # Imported late, since they load Numba, which a summary does not otherwise need.
     from forward.tilted_axes import averaged
-    from transd.likelihood.crust import basement_depths, crust_of, ice_layers, moho_rule
+    from transd.likelihood.crust import basement_depths, crust_of, ice_layers, moho_of, moho_rule
 
     settings, prior, model = settings_of(result), prior_of(result), averaged(model)
     rule = moho_rule(Moho(**settings["moho"]), prior, "water_depth" in result["posterior"])
-    thickness, vp, vs = crust_of(model, rule)
+    thickness, vp, vs = crust_of(model, moho_of(model, rule, prior))
     water, ice = int(model.vs[0] == 0), ice_layers(model.density)
     (basement,) = basement_depths(model.thickness[None], model.vs[None], np.array([thickness]))
     return dict(zip(CRUST, (thickness, vp, vs, vp / vs), strict=True)) | {

@@ -11,7 +11,7 @@ from pydantic_core import to_jsonable_python
 
 from transd.posterior.diagnostics import Convergence, convergence, verdict_on
 from transd.posterior.profile import Band, bands_of
-from transd.posterior.quantities import CRUST, SITE, crust_in, is_fixed, label_of, noise_of, units_of
+from transd.posterior.quantities import CRUST, MOHO, SITE, crust_in, is_fixed, label_of, noise_of, units_of
 from transd.posterior.warnings import warnings_about
 from transd.posterior.warnings.bounds import anisotropic_depths, in_words, unresolved_depths
 from transd.posterior.warnings.fit import Fit, fits_of
@@ -21,6 +21,9 @@ from transd.text import aligned, whole
 
 if TYPE_CHECKING:
     import forward
+
+_NOT_TABLED = ("moho_regional_dip", "moho_regional_dip_direction", "moho_relief")
+"""These describe the Moho away from the station."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class Summary:
     moho_modes: list[Mode]
     convergence: Convergence = field(repr=False)
     fits: dict[str, Fit]
-    """The posterior predictive check of each data set."""
+    """The check of each data set's residuals."""
     unresolved_depths: list[tuple[float, float]]
     """The depth ranges, km, in which the posterior of Vs is little narrower than its prior."""
     anisotropic_depths: list[tuple[float, float]] | None
@@ -96,8 +99,6 @@ class Summary:
         if self.azimuthal_anisotropy is not None:
             bands = " and ".join(map(str, self.azimuthal_anisotropy)) or "no depth"
             notes.append(f"Vs is for vertical waves. Azimuthal anisotropy is likelier than not at {bands}.")
-        if self.harmonics == "unknown":
-            notes.append("There are too few back azimuths to rule out a bias from dip or anisotropy.")
         return notes
 
     @property
@@ -123,7 +124,7 @@ class Summary:
     def table(self) -> list[list[str]]:
         """The estimates as rows of text, under a row of headings. "Model" is left out if none was given."""
         rows = [["", "Median", "95 % interval", "Model", "R-hat", "ESS", "Tail ESS"]]
-        rows += [_row(estimate) for estimate in self.estimates.values()]
+        rows += [_row(estimate) for name, estimate in self.estimates.items() if name not in _NOT_TABLED]
         worst = self.worst_vs
         cells = {"rhat": f"{worst['rhat']:.3f}"} | {key: whole(worst[key]) for key in ("ess", "ess_tail")}
         placed = [f"{cell} at {worst[f'{key}_depth']:g} km" for key, cell in cells.items()]
@@ -163,7 +164,7 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
     posterior = result["posterior"].to_dataset()
     statistics = convergence(posterior)
     known = {} if model is None else crust_in(model, result)
-    scalars = (*CRUST, "basement_depth", *SITE, "n_interfaces", *noise_of(result))
+    scalars = (*CRUST, *MOHO, "basement_depth", *SITE, "n_interfaces", *noise_of(result))
     names = [name for name in scalars if name in posterior]
     modes = moho_modes(posterior["moho_depth"].values.ravel())
     fits = fits_of(result)
@@ -188,6 +189,9 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
 
 def _estimate(result: xr.DataTree, name: str, statistics: Convergence, known: float) -> Estimate:
     draws = result["posterior"].dataset[name].values.ravel()
+    if name.endswith("dip_direction"):  # Its interval lies about its circular mean, and may pass 0 or 360.
+        middle = np.angle(np.exp(1j * np.radians(draws)).sum(), deg=True) % 360
+        draws = middle + (draws - middle + 180) % 360 - 180
     if is_fixed(draws):
         draws = draws[:1].round(9)
     method: Any = "inverted_cdf" if draws.dtype.kind == "i" else "linear"

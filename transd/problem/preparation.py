@@ -96,9 +96,9 @@ class Builder:
         self._bounds = vs_bounds(prior, reference, under_water)
         self._files: list[Path] = [prior.reference] if prior.reference else []
         self._objects = object_hashes(data_sections(settings))
-        rule = moho_rule(settings.moho, prior, under_water)
+        self._rule = moho_rule(settings.moho, prior, under_water)
         self.settings = settings
-        self.context = Context(settings, rule, *_reach(prior, settings.site, self._bounds))
+        self.context = Context(settings, *_reach(prior, settings.site, self._bounds))
 
     def prepared(self, data: OwnData) -> Problem:
         """Read and reduce all data that the settings name, and record the warnings that this gives."""
@@ -144,10 +144,8 @@ class Builder:
             section = section.model_copy(
                 update={"radial_anisotropy": both and not section.azimuthal_anisotropy}
             )
-        noise = noise_parameters(context.datasets)
-        prior = make_prior(section, self._bounds, context.moho_rule, noise, settings.site)
-        lobes = (dataset.attributes.get("leading_lobes") for dataset in context.datasets)
-        prior.record.leading_lobes = next(filter(None, lobes), 0)
+        noise, has_dip = noise_parameters(context.datasets), any(d.sees_dip for d in context.datasets)
+        prior = make_prior(section, self._bounds, self._rule, noise, settings.site, has_dip)
         check_physics(context.datasets, prior.physics)
         return Problem(
             _without_arrays(settings),

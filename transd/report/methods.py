@@ -59,6 +59,12 @@ def _data(result: xr.DataTree) -> Iterator[str]:
         is_published = any(section["likelihood"] == "bodin2014" for section in settings["waveforms"])
         weights = "" if is_published else ", with each event and frequency weighted by its signal and noise"
         yield f"{sentence}{weights}."
+    if any("error_scattering" in data.attrs for data in datasets.values()):
+        yield (
+            "Body waves had Gaussian errors from noise, from the source and from scattering, whose "
+            "covariance in lag, frequency and slowness vector was learnt from their transverse component and "
+            "from their variation with direction."
+        )
     if noise := noise_of(result):
         has_gain = any(name.endswith("_gain") for name in noise)
         gain = ", as was the gain of the horizontal components" if has_gain else ""
@@ -111,6 +117,10 @@ def _prior(result: xr.DataTree, prior: Prior) -> Iterator[str]:
     kinds = {"xi": "isotropic or radially anisotropic", "anisotropy": "isotropic or with a fast axis"}
     symmetry = next((words for name, words in kinds.items() if name in result["posterior"]), "isotropic")
     yield f"Layers were flat, {'elastic' if prior.attenuation == 'none' else 'attenuating'}, and {symmetry}."
+    if "moho_thickness" in result["posterior"]:
+        yield "One interface was the Moho, which could be a step or a gradient."
+    if "moho_dip" in result["posterior"]:
+        yield "The Moho's dip was sampled, and its effect on P was traced as plane waves (Langston 1977)."
 
 
 def _sampling(result: xr.DataTree, summary: Summary) -> Iterator[str]:
@@ -132,7 +142,7 @@ def _sampling(result: xr.DataTree, summary: Summary) -> Iterator[str]:
     is_unresolved = any(line.startswith("The Moho is not") for line in summary.warnings)
     doubt = ", but is not resolved" if is_unresolved else ""
     yield (
-        f"The Moho, picked in each draw, lies {median} km below the sensor (median; central 95 % credible "
+        f"The Moho lies {median} km below the sensor (median; central 95 % credible "
         f"interval {lower} to {upper} km){doubt}."
     )
 

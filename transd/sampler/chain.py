@@ -12,7 +12,7 @@ from transd.likelihood.joint import Likelihood
 from transd.sampler.adaptation.birth_proposal import blind_births, count_interfaces, fit_births
 from transd.sampler.adaptation.multistart import ChosenSearch, search_prior
 from transd.sampler.adaptation.preconditioner import Preconditioner
-from transd.sampler.draws import DEVIATES, draw_type, draws_of, model_in
+from transd.sampler.draws import draw_type, draws_of, model_in
 from transd.sampler.iteration import Plan, evaluate, iterate
 from transd.sampler.metropolis import BOUND, Posterior
 from transd.sampler.moves.registry import MOVES, NOISE_MOVE, NOISE_WEIGHT, Move, moves_under
@@ -78,13 +78,12 @@ class Chain:
 
     def _draws_at(self, iterations: range) -> np.ndarray:
         """Run to each of these iterations, and keep the state of the coldest rung as a draw."""
-        (rungs, *replicas), deviates = self._ladder, np.empty((len(iterations), DEVIATES))
+        rungs, *replicas = self._ladder
         states, fits = (np.empty((len(iterations), *part.shape[1:]), part.dtype) for part in replicas)
         for row, iteration in enumerate(iterations):
             self._run_to(iteration)
             states[row], fits[row] = (part[rungs["replica"][0]] for part in replicas)
-            self._rng.standard_normal(out=deviates[row])
-        draws = draws_of(states, deviates, self._prior, self.draw_type)
+        draws = draws_of(states, self._prior, self.draw_type)
         draws["pointwise"] = self._likelihood.pointwise(fits, map(model_in, draws), draws["noise"])
         return draws
 
@@ -115,6 +114,7 @@ class Chain:
         if stage.origin == "prior":
             states[:] = JointPrior(self._posterior.prior, self._prior.factors).draw(states.size, self._rng)
             states["noise"][:, prior.gain["index"][: prior.gains]] = 1
+            states["moho_transition"] *= "moho_transition" not in stage.held
             reset_tuning(self._ladder.rungs)
         else:
             states[:] = self._chosen.state

@@ -5,24 +5,14 @@ import numpy as np
 import forward
 from forward.model import DRY_AND_ELASTIC, PROPERTIES, empty_table, model_of, unpack
 from transd.jit import entry
-from transd.likelihood.crust import (
-    Crust,
-    MohoRule,
-    average_crust,
-    rule_in,
-    under_a_dip,
-    under_an_axis,
-    varied,
-)
+from transd.likelihood.crust import MOHO_VARIABLES, MOST_STEPS, MohoGeometry, crust_above, steps_across
 from transd.likelihood.dispatch import both_tables
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.prior.layers import build_layers
 from transd.sampler.prior.record import HIGH, LOW, PriorRecord
 from transd.sampler.state import COVER, LOG_SEDIMENT_Q
 
-_DERIVED = ("moho_depth", "crust_vp", "crust_vs", "log_prior", "log_likelihood")
-DEVIATES = 2
-"""Each draw has two normal deviates. They vary the Moho's rule, and the allowance for a dip or an axis."""
+_DERIVED = ("crust_vp", "crust_vs", "log_prior", "log_likelihood")
 
 
 def draw_type(prior: JointPrior, data: int) -> np.dtype:
@@ -31,11 +21,20 @@ def draw_type(prior: JointPrior, data: int) -> np.dtype:
     layers = int(record.interfaces[HIGH]) + (2 if record.half_space_vs else 1) + int(record.mantle_layers)
     if record.water or record.ice:
         layers += 1
+    if record.moho_gradient:
+        layers += MOST_STEPS - 1
     required = [name for name, entry in PROPERTIES.items() if entry.default is None]
     return np.dtype(
         [
             ("n_interfaces", np.int64),
-            *((name, np.float64) for name in (*_DERIVED, *site_of(record.site[LOW], record))),
+            *(
+                (name, np.float64)
+                for name in (
+                    *_DERIVED,
+                    *_moho_variables(record),
+                    *site_of(record.site[LOW], record),
+                )
+            ),
             *((name, np.float64, (layers,)) for name in required + prior.optional_properties),
             ("noise", np.float64, (int(record.noise_parameters),)),
             ("pointwise", np.float32, (data,)),
@@ -53,27 +52,36 @@ def site_of(site: np.ndarray, prior: PriorRecord) -> dict[str, np.ndarray]:
     return {name: value for name, (is_shown, value) in shown.items() if is_shown}
 
 
+def _moho_variables(prior: PriorRecord) -> list[str]:
+    depth, thickness, *dips = MOHO_VARIABLES
+    return [depth, *([thickness] if prior.moho_gradient else []), *(dips if prior.moho_dip else [])]
+
+
+def moho_in(draw: np.ndarray) -> MohoGeometry:
+    return MohoGeometry.named(
+        {name: float(draw[name]) for name in MOHO_VARIABLES if name in (draw.dtype.names or ())}
+    )
+
+
 def properties_in(draws: np.ndarray) -> list[str]:
     return [name for name in PROPERTIES if name in (draws.dtype.names or ())]
 
 
-def draws_of(states: np.ndarray, deviates: np.ndarray, prior: JointPrior, dtype: np.dtype) -> np.ndarray:
+def draws_of(states: np.ndarray, prior: JointPrior, dtype: np.dtype) -> np.ndarray:
     """Turn states into draws, whose `pointwise` is left at 0."""
-    draws, crusts = np.zeros(states.size, dtype), np.empty((len(Crust._fields), states.size))
-    record, rows = prior.record, np.array([list(PROPERTIES).index(name) for name in properties_in(draws)])
+    draws, record = np.zeros(states.size, dtype), prior.record
+    rows = np.array([list(PROPERTIES).index(name) for name in properties_in(draws)])
     if record.azimuthal_anisotropy:
         rows += len(PROPERTIES)  # The table's second model has the axes.
     columns = np.full((rows.size, *draws["vs"].shape), np.nan)
-    rules = varied(MohoRule(*record.moho_rule), deviates[:, 0])
-    _measure(states, prior.holder, rules, both_tables(), rows, columns, crusts)
-    crust = Crust(*crusts)
-    if record.leading_lobes:
-        crust = (under_a_dip if record.leading_lobes == 1 else under_an_axis)(crust, deviates[:, 1])
-    values = dict(zip(_DERIVED, (*crust, states["log_prior"], states["log_likelihood"]), strict=True))
-    values |= dict(zip(properties_in(draws), columns, strict=True)) | site_of(states["site"].T, record)
-    values |= {"n_interfaces": states["n"], "noise": states["noise"][:, : record.noise_parameters]}
-    for name, value in values.items():
-        draws[name] = value
+    mohos, crusts = np.empty((len(MohoGeometry._fields), states.size)), np.empty((3, states.size))
+    _measure(states, prior.holder, both_tables(), rows, columns, mohos, crusts)
+    values = MohoGeometry(*mohos).variables() | site_of(states["site"].T, record)
+    values |= dict(zip(_DERIVED, (*crusts[1:], states["log_prior"], states["log_likelihood"]), strict=True))
+    values |= dict(zip(properties_in(draws), columns, strict=True))
+    values |= {"n_interfaces": crusts[0], "noise": states["noise"][:, : record.noise_parameters]}
+    for name in values.keys() & set(dtype.names or ()):
+        draws[name] = values[name]
     return draws
 
 
@@ -81,26 +89,32 @@ def draws_of(states: np.ndarray, deviates: np.ndarray, prior: JointPrior, dtype:
 def _measure(
     states: np.ndarray,
     prior: np.ndarray,
-    rules: np.ndarray,
     table: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
+    mohos: np.ndarray,
     crusts: np.ndarray,
 ) -> None:
-    """Copy these `rows` of each state's table into `columns`, and its crust's averages into `crusts`."""
+    """Copy these `rows` of each state's table into `columns`, and its Moho into `mohos`.
+
+    `crusts` gets the number of interfaces with the steps of the Moho, and the crust's mean Vp and Vs.
+    """
     for draw in range(states.size):
-        size = build_layers(states[draw], prior[0], table)
+        size, moho = build_layers(states[draw], prior[0], table)
         for row in range(rows.size):
             for layer in range(size):
                 columns[row, draw, layer] = table[rows[row], layer]
-        crust = average_crust(unpack(table, size, DRY_AND_ELASTIC), rule_in(rules[draw]))
-        crusts[0, draw], crusts[1, draw], crusts[2, draw] = crust
+        for row, value in enumerate(moho):
+            mohos[row, draw] = value
+        crust = crust_above(unpack(table, size, DRY_AND_ELASTIC), moho.depth)
+        crusts[0, draw] = states[draw].n + steps_across(moho.thickness) - 1
+        crusts[1, draw], crusts[2, draw] = crust.vp, crust.vs
 
 
 def prior_draws(prior: JointPrior, count: int, rng: np.random.Generator) -> np.ndarray:
     """Independent draws from the prior, in the form of a chain's."""
     states = prior.draw(count, rng)
-    return draws_of(states, rng.standard_normal((count, DEVIATES)), prior, draw_type(prior, 0))
+    return draws_of(states, prior, draw_type(prior, 0))
 
 
 def model_in(draw: np.ndarray) -> forward.Model:

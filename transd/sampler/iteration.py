@@ -53,8 +53,10 @@ def evaluate(ladder: Ladder, posterior: Posterior) -> None:
     for r in range(ladder.rungs.size):
         state = ladder.states[r]
         state.log_prior = log_prior(state, prior)
-        size = build_layers(state, prior, posterior.table)
-        state.log_likelihood = fit_all(posterior.terms, posterior.table, size, state.noise, ladder.fits[r])
+        size, moho = build_layers(state, prior, posterior.table)
+        state.log_likelihood = fit_all(
+            posterior.terms, posterior.table, size, moho, state.noise, ladder.fits[r]
+        )
 
 
 @entry

@@ -21,6 +21,7 @@ from transd.likelihood.joint import PackedTerm, fit_noise, term_log_likelihood
 from transd.sampler.moves.variates import jitter
 from transd.sampler.prior.joint import log_prior
 from transd.sampler.prior.layers import build_layers
+from transd.sampler.prior.noise import log_noise_density
 from transd.sampler.prior.record import HIGH, LOW
 from transd.sampler.state import State, copy_parameters
 
@@ -28,8 +29,8 @@ BOUND = 3.0
 """The bound of delayed acceptance, in units of log density. It was set by trial: a narrower one rejects good
 proposals, and a wider one saves less work."""
 _FRESH_NOISE = 0.2
-"""The share of the steps in a noise parameter that are draws from its prior. A floor that is too low to
-matter is free over decades, which small steps would be slow to cross."""
+"""The share of the steps in a noise parameter that are log-uniform within its bounds. A floor that is too low
+to matter is free over decades, which small steps would be slow to cross."""
 
 
 class Posterior(NamedTuple):
@@ -92,12 +93,12 @@ def accept_or_reject(
         return False
 
     log_u = log(1 - rng.random())
-    size = build_layers(proposal.state, prior, table)
+    size, moho = build_layers(proposal.state, prior, table)
     lowest = highest = total = 0.0 if terms.size else before_data
     for t in range(terms.size):
         term, old, new = terms[t], current.fits[t], proposal.fits[t]
         _copy_roots(term, old, new)
-        fit_model(term, table, size, proposal.state.noise, new)
+        fit_model(term, table, size, moho, proposal.state.noise, new)
         new.log_likelihood = term_log_likelihood(term, new, old)
         total += before_data / terms.size
         total += _beta_of(term, temperature) * (new.log_likelihood - old.log_likelihood)
@@ -165,11 +166,13 @@ def step_noise(
             fit_noise(term, noise, new)
             new.log_likelihood = term_log_likelihood(term, old, new)
             change, beta = change + new.log_likelihood - old.log_likelihood, _beta_of(term, temperature)
-    if not beta * change > log(1 - rng.random()):
+    of_prior = log_noise_density(prior, index, after) - log_noise_density(prior, index, before)
+    if not beta * change + of_prior > log(1 - rng.random()):
         noise[index] = before
         return False
 
     current.state.log_likelihood += change
+    current.state.log_prior += of_prior
     for t in range(terms.size):
         term, old, new = terms[t], current.fits[t], scratch.fits[t]
         if index == term.scale or index == term.floor:

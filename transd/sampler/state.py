@@ -28,6 +28,12 @@ class State:
     n: int
     """The number of interfaces."""
     edges: Annotated[np.ndarray, np.float64, MAX_LAYERS]
+    moho: int
+    """The number of layers of crust, so that the Moho is `edges[moho]`. It is 0 under the uniform prior."""
+    moho_transition: float
+    """A variate from which `prior.moho` takes the Moho's thickness."""
+    moho_shape: Annotated[np.ndarray, np.float64, 5]
+    """Its local slope, its regional slope and its relief, as in `MohoGeometry`."""
     vs: Annotated[np.ndarray, np.float64, MAX_LAYERS]
     layer_vpvs: Annotated[np.ndarray, np.float64, MAX_LAYERS]
     """Used where each layer has its own Vp/Vs."""
@@ -54,6 +60,9 @@ STATE = dtype_of(State)
 def copy_parameters(source: State, target: State) -> None:
     """Copy all that a move may change. Only the layers in use are copied."""
     target.n, target.deep_anomaly = source.n, source.deep_anomaly
+    target.moho, target.moho_transition = source.moho, source.moho_transition
+    for index in range(len(source.moho_shape)):
+        target.moho_shape[index] = source.moho_shape[index]
     for i in range(source.n + 2):
         target.edges[i], target.vs[i] = source.edges[i], source.vs[i]
         target.layer_vpvs[i] = source.layer_vpvs[i]
@@ -92,21 +101,23 @@ def layer_at(state: State, depth: float) -> int:
 def insert_interface(state: State, layer: int, depth: float) -> None:
     """Cut `layer` at `depth` into two layers with the same properties."""
     state.n += 1
+    state.moho += layer < state.moho
     for i in range(state.n + 1, layer, -1):
-        _copy_layer(state, i - 1, i)
+        copy_layer(state, i - 1, i)
     state.edges[layer + 1] = depth
 
 
 @inlined
 def remove_interface(state: State, layer: int) -> None:
-    """Extend `layer` down over the one below it."""
+    """Extend `layer` down over the one below it. The interface between them must not be the Moho."""
     for i in range(layer + 1, state.n + 1):
-        _copy_layer(state, i + 1, i)
+        copy_layer(state, i + 1, i)
     state.n -= 1
+    state.moho -= layer < state.moho
 
 
 @inlined
-def _copy_layer(state: State, source: int, target: int) -> None:
+def copy_layer(state: State, source: int, target: int) -> None:
     state.edges[target], state.vs[target] = state.edges[source], state.vs[source]
     state.layer_vpvs[target] = state.layer_vpvs[source]
     for index in range(state.anisotropy_size):

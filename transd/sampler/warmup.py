@@ -8,7 +8,7 @@
     step sizes            tuned                     tuned       tuned       tuned        fixed
     birth proposal                                  learnt      learnt      learnt       fixed
     preconditioner                                              learnt      learnt       fixed
-    moves of the gain                               made        made        made         made
+    gain and thickness of the Moho                  made        made        made         made
     preconditioned walk                                                     made         made
 
 The likelihood is raised to the power β, so β < 1 flattens it (simulated annealing; Kirkpatrick, Gelatt and
@@ -37,6 +37,7 @@ interfaces, so each of their parameters then gets a few hundred proposals."""
 _AXIS_SEARCHES = 4
 """So many searches for anisotropy replace one isotropic search. They start from a good model, and can be
 shorter."""
+_HELD = ("gain", "moho_transition")
 _OBSERVATIONS, _LEAST_SPACING = 200, 100
 """A stage learns from about this many states, which is four times the number of values whose covariance the
 preconditioner needs. They lie at least so far apart, as one gradient costs about 100 proposals."""
@@ -93,19 +94,20 @@ def stages_of(warmup: int, has_axes: bool = False) -> list[Stage]:
 def _searches(iterations: int, has_axes: bool) -> list[Stage]:
     """Divide these iterations among annealing runs from independent draws of the prior.
 
-    The gains are held at 1, since a free gain would let a start on far too slow a crust fit, and stay. Where
-    the prior has tilted axes, these searches are isotropic. The last third of the iterations then goes to
-    shorter ones, which seek the axes from the model that has been chosen so far.
+    The gains are held at 1, since a free gain would let a start on far too slow a crust fit, and stay. The
+    Moho is held sharp, since the steps of a gradient would stand in for the interfaces that a search pays
+    for. Where the prior has tilted axes, these searches are isotropic. The last third of the iterations then
+    goes to shorter ones, which seek the axes from the model that has been chosen so far.
     """
     count = max(1, iterations // _SEARCH_LENGTH)
     isotropic = max(1, 2 * count // 3) if has_axes else count
     end, hot = iterations * isotropic // count, Annealing(0.01, share=0.8, small_data_first=True)
     searches = [
-        Stage("search", start, stop, "prior", hot, held=("gain", "axis"))
+        Stage("search", start, stop, "prior", hot, held=(*_HELD, "axis"))
         for start, stop in _divided(0, end, isotropic)
     ]
     return searches + [
-        Stage("search", start, stop, "chosen search, isotropic", hot._replace(first_beta=0.05), ("gain",))
+        Stage("search", start, stop, "chosen search, isotropic", hot._replace(first_beta=0.05), _HELD)
         for start, stop in _divided(end, iterations, _AXIS_SEARCHES * (count - isotropic))
     ]
 

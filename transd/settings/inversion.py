@@ -24,6 +24,8 @@ UNIFORM_INTERFACES, UNIFORM_VS, UNIFORM_VPVS = (1, 35), (2.3, 5.0), (1.6, 1.9)
 """A choice of ranges that spans crystalline crust and upper mantle."""
 _USUAL_INTERFACES = 28
 """The mean number above 150 km: a choice that lets steps stand for gradients in both crust and mantle."""
+SHALLOWEST_MOHO = 10.0
+"""A model whose `max_depth` is less than this, in km, is not expected to hold a Moho."""
 _MANTLE_DEPTHS = (50, 700)
 """The range of `max_depth`, km, for which the reference mantle can lie below it: from beneath most Mohos
 to just above its own deepest layers."""
@@ -135,6 +137,11 @@ class Prior(Section):
         return self.preset == "earth" and not (self.vs or self.vs_by_depth or self.reference)
 
     @property
+    def has_moho(self) -> bool:
+        """Whether the Moho is a parameter. Otherwise a rule picks one of each model's interfaces."""
+        return self.is_earth_like and self.max_depth >= SHALLOWEST_MOHO
+
+    @property
     def is_rock_like(self) -> bool:
         return self.is_earth_like and not (self.vpvs or self.mantle_vpvs or self.vpvs_per_layer)
 
@@ -194,13 +201,15 @@ class Prior(Section):
 
 
 class Moho(Section):
-    """`[moho]`: the rule that picks each model's Moho."""
+    """`[moho]`: the Moho, which is a parameter of the model. Under the uniform prior a rule picks it."""
 
     depths: Range | None = None
-    """Where to look, km. By default [5, 85], or [15, 75] under the uniform prior, and from 3 under water.
-    They shrink in proportion where `max_depth` is under 40 km."""
+    """The range of its depth, km. By default [5, 85], or [15, 75] under the uniform prior, and from 3 under
+    water. Where a rule picks the Moho, these shrink in proportion if `max_depth` is under 40 km."""
     window: Positive | None = None
-    """Vs is averaged over this distance above and below an interface, km. By default 8, shrunk likewise."""
+    """A rule averages Vs over this distance on each side of an interface, km. By default 8, shrunk too."""
+    dip: bool = True
+    """Sample its dip, where P events have back azimuths and the station is not under water."""
 
 
 class Sampler(Section):

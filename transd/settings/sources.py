@@ -82,8 +82,8 @@ class RecordSource(Section):
     keep: Names = Field(default=[])
     """Events to use although they are weak, clipped, have a glitch or disagree with the others."""
     screen: bool = True
-    """Compare each event with the others. Those that disagree are down-weighted or left out, and the weight
-    of the strongest is capped. Turn it off for events that you have selected yourself."""
+    """Compare each event with the others, and leave out those that disagree. Turn it off for events that you
+    have selected yourself."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -10,7 +10,7 @@ from transd.storage.formats import MANIFEST
 
 AFRESH = "choose another folder, or start afresh with --overwrite"
 
-POSTERIOR_REVISION = 2
+POSTERIOR_REVISION = 3
 """Raise this in any release that changes a default, the prior or a likelihood. It is 1 for d77e20b.
 
 A run of another revision still resumes if its own defaults, prior and likelihood turn out to be unchanged

@@ -34,7 +34,7 @@ def test_the_models_are_the_draws_chain_after_chain(result):
 
 def test_a_stored_draw_has_its_stored_log_likelihood(run, result):
     posterior = result["posterior"].to_dataset().stack(sample=("chain", "draw"))
-    names = [name for name in posterior if name.endswith(("_noise", "_floor", "_gain"))]
+    names = [name for name in posterior if name.endswith(("_noise", "_floor", "_gain")) or "moho" in name]
     fresh = [
         transd.log_likelihood(run, model, **{name: posterior[name][index] for name in names})
         for index, model in enumerate(transd.models(result))

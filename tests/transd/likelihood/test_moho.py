@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import forward
-from transd.likelihood.crust import basement_depths, crust_of, moho_rule, varied
+from transd.likelihood.crust import basement_depths, moho_of, moho_rule
 from transd.settings.inversion import Moho, Prior
 
 RULE = moho_rule(Moho(), Prior())
@@ -32,16 +32,6 @@ def layered(thickness, vs):
 )
 def test_known_crusts(thickness, vs, moho, basement):
     model = layered(thickness, vs)
-    assert crust_of(model, RULE).thickness == pytest.approx(moho)
+    assert moho_of(model, RULE, Prior()) == pytest.approx(moho)
     padded = (np.r_[column, np.nan][None] for column in (model.thickness, model.vs))
     assert basement_depths(*padded, np.array([moho])) == pytest.approx([basement])
-
-
-def test_a_close_choice_falls_both_ways_and_a_clear_one_does_not():
-    rng = np.random.default_rng(0)
-    close, clear = layered([30, 15], [3.8, 4.2, 4.6]), layered([30, 15], [3.5, 3.9, 4.6])
-    depths = np.array(
-        [[crust_of(m, rule).thickness for m in (close, clear)] for rule in varied(RULE, rng.normal(size=300))]
-    )
-    assert 0.3 < np.mean(depths[:, 0] == 30) < 0.7 and set(depths[:, 0]) == {30, 45}
-    assert set(depths[:, 1]) == {45}

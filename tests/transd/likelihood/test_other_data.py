@@ -4,16 +4,17 @@ from scipy import signal, special, stats
 from scipy.optimize import minimize
 
 import forward
-from transd.datatypes.directions import Directions
 from transd.datatypes.dispersion import Dispersion, prepare_dispersion
 from transd.datatypes.hv_stack import prepare_constraint
 from transd.datatypes.receiver_functions import ReceiverFunctions, prepare_receiver_functions
+from transd.datatypes.stack_fit import Modelled
 from transd.errors import InputError
-from transd.likelihood.crust import MohoRule, crust_of
+from transd.likelihood.crust import MohoGeometry, MohoRule, crust_of, moho_of
 from transd.likelihood.dataset import Levels
 from transd.likelihood.geometry import Reach
 from transd.likelihood.joint import Likelihood
 from transd.records import Curve, ReceiverFunction
+from transd.settings.inversion import Prior
 
 RULE, REACH = MohoRule(15, 75, 8), Reach(60, 6.3, 3.6)
 
@@ -40,19 +41,23 @@ TRUTH = layered([35], [3.5, 4.5])
 )
 @pytest.mark.parametrize("scale", [0.85, 1, 1.1])
 def test_the_moho_rule_needs_no_absolute_velocity(thickness, vs, moho, scale):
-    assert crust_of(layered(thickness, scale * np.array(vs)), RULE).thickness == pytest.approx(moho)
+    assert moho_of(layered(thickness, scale * np.array(vs)), RULE, Prior(preset="uniform")) == pytest.approx(
+        moho
+    )
 
 
 def test_crustal_velocities_are_depth_over_time():
-    assert crust_of(layered([10, 20], [2, 4, 4.9]), RULE) == pytest.approx((30, 5.25, 3))
+    assert crust_of(layered([10, 20], [2, 4, 4.9]), 30) == pytest.approx((30, 5.25, 3))
 
 
 def test_the_constraint_is_a_correlated_gaussian_in_the_logarithms():
     mean, errors = np.array([34, 6.3, 3.6]), np.array([1.5, 0.25, 0.15])
     covariance = np.outer(errors, errors) * (0.95 + 0.05 * np.eye(3))
-    likelihood = Likelihood([prepare_constraint(mean, covariance, RULE)])
+    likelihood = Likelihood([prepare_constraint(mean, covariance)])
     gaussian = stats.multivariate_normal(np.log(mean), covariance / np.outer(mean, mean))
-    ours = likelihood(TRUTH, []) - likelihood(layered([34], [3.6, 4.5]), [])
+    ours = likelihood(TRUTH, [], MohoGeometry(35)) - likelihood(
+        layered([34], [3.6, 4.5]), [], MohoGeometry(34)
+    )
     assert ours == pytest.approx(
         gaussian.logpdf(np.log([35, 6.125, 3.5])) - gaussian.logpdf(np.log(mean)), rel=1e-5
     )
@@ -165,12 +170,10 @@ def made_trace(phase, slowness, rotation, noise=0.0, seed=0, gain=1.0, gauss=2.5
 def test_a_short_receiver_function_is_fitted_by_its_own_model(phase, slowness, rotation, options):
     section = ReceiverFunctions(phase=phase, scattering=False, bandpass=options.get("bandpass"))
     dataset = prepare_receiver_functions(
-        "rf", [made_trace(phase, slowness, rotation, **options)], section, REACH, Directions()
+        "rf", [made_trace(phase, slowness, rotation, **options)], section, Modelled(REACH, scattering=False)
     )
-    likelihood = Likelihood([dataset])
-    # The data have unit power, so this is the share of it that is left unexplained.
-    assert -2 * likelihood(TRUTH, [1.0]) / dataset.size < 0.003
-    assert -2 * likelihood(layered([33], [3.5, 4.5]), [1.0]) / dataset.size > 0.015
+    true, wrong = (dataset.whitened(model, Levels(scale=1)) for model in (TRUTH, layered([33], [3.5, 4.5])))
+    assert true.std() < 0.3 * wrong.std()
     replicate = dataset.replicate(TRUTH, Levels(), np.random.default_rng(0))
     assert abs(replicate - dataset.observed.values).max() < 0.05 * abs(dataset.observed.values).max()
 
@@ -182,11 +185,12 @@ def test_receiver_function_intervals_respect_the_filter(gauss):
     for seed in range(40):
         trace = made_trace("P", 0.06, "ZR", noise=0.3, seed=seed, gauss=gauss)
         section = ReceiverFunctions(scattering=False)
-        dataset = prepare_receiver_functions("rf", [trace], section, REACH, Directions())
-        likelihood = Likelihood([dataset])
+        dataset = prepare_receiver_functions("rf", [trace], section, Modelled(REACH, scattering=False))
 
-        def deviance(x, likelihood=likelihood, size=dataset.size):
-            return size * np.log(-likelihood(layered([x[0]], [3.5, x[1]]), [1.0]))
+        def deviance(x, dataset=dataset):
+            return dataset.size * np.log(
+                np.sum(dataset.whitened(layered([x[0]], [3.5, x[1]]), Levels(1)) ** 2)
+            )
 
         best = minimize(deviance, [35, 4.5], method="Nelder-Mead", options={"xatol": 0.01, "fatol": 0.01})
         ratios.append(deviance([35, 4.5]) - best.fun)

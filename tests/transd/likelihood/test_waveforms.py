@@ -5,15 +5,18 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import forward
-from transd.datatypes.waveform_bins import prepare_summed_waveforms, prepare_waveforms, terms_of
+from transd.datatypes.bodin2014 import prepare_summed_waveforms
+from transd.datatypes.seismograms import gather, prepare_seismograms
+from transd.datatypes.stack_fit import Modelled
 from transd.errors import InputError
+from transd.likelihood.dataset import Levels
 from transd.likelihood.geometry import Reach, slowness_bins
 from transd.likelihood.joint import Likelihood
 from transd.likelihood.windows import Window, choose_window, spectra_of, taper, why_unusable
 from transd.synthetics.records import make_events
 
 BAND = (0.02, 1.0)
-WINDOW = Window(-12, 68, 0)
+WINDOW, FLAT = Window(-12, 68), Modelled(Reach(50, 6.3, 3.6), scattering=False, dip=False)
 
 
 def crust(depth=35.0, vs=3.6):
@@ -29,42 +32,41 @@ def difference(dataset, one, other, noise):
     return likelihood(one, noise) - likelihood(other, noise)
 
 
-def test_a_bin_gives_the_sum_of_its_events_own_likelihoods():
+def prepared(some, window=WINDOW, band=BAND, modelled=FLAT):
+    return prepare_seismograms("w", some, window, band, 0.01, modelled)
+
+
+def stack_of(some):
+    return gather("w", some, WINDOW, BAND, 0.01, FLAT)[1][0]
+
+
+def test_a_stack_gives_the_sum_of_its_events_own_likelihoods():
     several = events([0.06] * 5, noise=0.05)
-    dataset = prepare_waveforms("p", several, WINDOW, BAND, 0.01)
+    s, (gathered, (stack,)) = (
+        spectra_of(several, WINDOW, BAND),
+        gather("w", several, WINDOW, BAND, 0.01, FLAT),
+    )
+    variance = (stack.departures.variance * s.filled[:, None]).sum(axis=0) * gathered.balance**2
+    used = np.isin(s.frequency, gathered.frequency[variance > 0])
 
-    def directly(model):
-        total = 0
-        for s in (spectra_of(event, WINDOW, BAND) for event in several):
-            v, h = forward.plane_wave_response(model, 0.06, s.frequency)
-            misfit = abs(v * s.radial - h * s.vertical) ** 2 / (abs(v) ** 2 + abs(h) ** 2) / s.noise
-            total -= np.sum(
-                (s.signal / (s.signal + s.noise) * misfit)[np.isin(s.frequency, dataset.bins[0].frequency)]
-            )
-        return total
+    def both(model):
+        v, h = forward.plane_wave_response(model, 0.06, s.frequency[used]) * np.array(
+            [[1] * used.sum(), s.balance[used]]
+        )
+        weight, (V, H) = (s.signal / (s.signal + s.noise) / s.noise)[:, used], stack.motion[:, variance > 0]
+        each = weight * abs(v * s.radial[:, used] - h * s.vertical[:, used]) ** 2
+        return np.sum(
+            [each.sum(axis=0), abs(v * H - h * V) ** 2 / variance[variance > 0]]
+            / (abs(v) ** 2 + abs(h) ** 2),
+            axis=1,
+        )
 
-    expected = dataset.independence * (directly(crust()) - directly(crust(33)))
-    assert len(dataset.terms) == 1
-    assert difference(dataset, crust(), crust(33), [1, 0]) == pytest.approx(expected, rel=1e-4)
-
-
-@pytest.mark.parametrize(("share", "is_even"), [(1.0, True), (0.8, True), (0.3, False)])
-def test_gaps_among_the_frequencies_change_no_residual(share, is_even):
-    dataset = prepare_waveforms("p", events(noise=0.001), WINDOW, (0.02, 3), 0.01)
-    whole = dataset.bins[0]
-    kept = np.random.default_rng(0).random(whole.frequency.size) < share
-    bin_ = whole._replace(frequency=whole.frequency[kept], motion=whole.motion[:, kept], gap=whole.gap[kept])
-    (term,) = terms_of(bin_, "P", WINDOW, np.inf)
-    assert bool(term["spacing"]) == is_even
-
-    gappy = replace(dataset, terms=[term | {"balance": np.ones(term["frequency"].size)}])
-    power = Likelihood([gappy]).fits(crust(33), [1, 0])["power"][0, : kept.sum()]
-    (v, h), (V, H) = forward.plane_wave_response(crust(33), 0.06, bin_.frequency), bin_.motion
-    np.testing.assert_allclose(power, abs(v * H - h * V) ** 2 / (abs(v) ** 2 + abs(h) ** 2), atol=2e-5)
+    directly, stacked = both(crust()) - both(crust(33))
+    assert stacked == pytest.approx(directly, rel=1e-6)
 
 
 def test_the_published_likelihood_is_equation_10_in_the_time_domain():
-    several, window = events([0.06] * 3, delta=0.25), Window(-12, 48, 0)
+    several, window = events([0.06] * 3, delta=0.25), Window(-12, 48)
     dataset = prepare_summed_waveforms("p", several, window, (0.01, 1.8), 0.01)
     n, harmonics = 240, window.harmonics((0.01, 1.8))
 
@@ -93,80 +95,55 @@ def test_the_published_likelihood_is_equation_10_in_the_time_domain():
 
 @pytest.mark.parametrize(("phase", "slowness"), [("P", 0.06), ("S", 0.11)])
 @pytest.mark.parametrize("colour", ["white", "microseism"])
-def test_the_true_model_leaves_residuals_of_the_estimated_noise(phase, slowness, colour):
-    ratios = []
+def test_the_true_model_leaves_white_residuals_of_the_measured_noise(phase, slowness, colour):
+    residuals = []
     for seed in range(8):
-        few = events([slowness] * 3, phase, seed, noise=0.05, colour=colour)
-        window = choose_window(few, Reach(50, 6.3, 3.6), None)
-        bin_ = prepare_waveforms("w", few, window, BAND, 0.01).bins[0]
-        v, h = forward.plane_wave_response(crust(), slowness, bin_.frequency, phase)
-        power = abs(v * bin_.motion[1] - h * bin_.motion[0]) ** 2 / (abs(v) ** 2 + abs(h) ** 2)
-        ratios.append(np.mean(power * bin_.gap))
-    assert 0.7 < np.mean(ratios) < 1.3
+        few = events([slowness] * 3, phase, seed, noise=0.15, colour=colour)
+        dataset = prepared(few, choose_window(few, FLAT.reach, None))
+        residuals.append(dataset.whitened(crust(), Levels(scale=1)))
+    values = np.concatenate(residuals)
+    assert 0.7 < values.std() < 1.15
+    assert abs(np.corrcoef(values[1:], values[:-1])[0, 1]) < 4 / np.sqrt(values.size)
 
 
 def test_sign_and_size_of_an_event_do_not_matter():
     first, second = events([0.06, 0.061])
     scaled = replace(second, **{c: -1e9 * getattr(second, c) for c in ("vertical", "radial", "transverse")})
-    one, other = (prepare_waveforms("p", [first, e], WINDOW, BAND, 0.01) for e in (second, scaled))
-    np.testing.assert_allclose(one.observed.values, other.observed.values, atol=1e-9)
-    np.testing.assert_allclose(one.bins[0].gap, other.bins[0].gap)
+    one, other = (stack_of([first, e]) for e in (second, scaled))
+    np.testing.assert_allclose(one.motion, other.motion, atol=1e-9)
+    np.testing.assert_allclose(one.departures.variance, other.departures.variance)
 
 
 def test_events_at_different_sampling_rates_share_a_bin():
-    mixed = events(noise=0.01, delta=0.05) + events(seed=1, noise=0.01, delta=0.2)
-    dataset = prepare_waveforms("p", mixed, WINDOW, BAND, 0.01)
-    best = minimize_scalar(
-        lambda depth: difference(dataset, crust(), crust(depth), [1, 0.003]), bounds=(33.5, 36)
-    )
-    assert dataset.bins[0].events == 2
+    dataset = prepared(events(noise=0.01, delta=0.05) + events(seed=1, noise=0.01, delta=0.2))
+    best = minimize_scalar(lambda depth: difference(dataset, crust(), crust(depth), [1]), bounds=(33.5, 36))
+    assert dataset.observed.coords["events"][1].tolist() == [2]
     assert best.x == pytest.approx(35, abs=0.1)
 
 
-@pytest.mark.parametrize(
-    ("record", "damped", "tolerance"), [((-60, 200), False, 0.002), ((-60, 60), True, 0.01)]
-)
-def test_a_deep_step_keeps_its_size_even_if_its_multiples_are_cut_off(record, damped, tolerance):
+@pytest.mark.parametrize(("end", "tolerance"), [(200, 0.003), (60, 0.01)])
+def test_a_deep_step_keeps_its_size_even_if_its_multiples_are_cut_off(end, tolerance):
     def lithosphere(drop):
         below = 4.6 * (1 - drop)
         return forward.Model([35, 165, 0], [6.3, 8.2, below * 8.2 / 4.6], [3.6, 4.6, below], [2.8, 3.3, 3.3])
 
-    def recovered(window):
-        dataset = prepare_waveforms("p", quiet, window, BAND, 0.01)
-        return minimize_scalar(
-            lambda x: difference(dataset, lithosphere(0), lithosphere(x), [1, 0.01]), bounds=(0, 0.1)
-        ).x
-
-    quiet = events([0.06] * 4, model=lithosphere(0.05), noise=0.002, record=record)
-    window = choose_window(quiet, Reach(250, 7.5, 4.2), None)
-    assert (window.damping > 0) == damped
-    assert recovered(window) == pytest.approx(0.05, abs=tolerance)
-    if damped:
-        assert recovered(window._replace(damping=0)) < 0.035
-
-
-def test_scattered_coda_on_t_lowers_the_weight_and_stationary_noise_does_not():
-    plain, rng = events([0.05, 0.06, 0.07], noise=0.02), np.random.default_rng(1)
-    lags = np.arange(400) * 0.1
-    scattered = [
-        replace(
-            e,
-            transverse=e.transverse
-            + np.convolve(e.vertical, rng.normal(0, 0.03, 400) * np.exp(-lags / 15))[: e.vertical.size],
-        )
-        for e in plain
-    ]
-    window = Window(-12, 115, 0)
-    assert prepare_waveforms("p", plain, window, BAND, 0.005).independence > 0.75
-    assert prepare_waveforms("p", scattered, window, BAND, 0.005).independence < 0.45
-
-
-def test_many_frequencies_are_spread_over_terms_and_none_is_lost():
-    dataset = prepare_waveforms("p", events(noise=0.001), Window(-12, 118, 0), (0.02, 4), 0.01)
-    assert len(dataset.terms) == 2
-    np.testing.assert_array_equal(
-        np.sort(np.concatenate([t["frequency"] for t in dataset.terms])), dataset.bins[0].frequency
+    quiet, reach = (
+        events([0.06] * 4, model=lithosphere(0.05), noise=0.002, record=(-60, end)),
+        Reach(250, 7.5, 4.2),
     )
+    dataset = prepared(quiet, choose_window(quiet, reach, None), modelled=FLAT._replace(reach=reach))
+    best = minimize_scalar(
+        lambda x: difference(dataset, lithosphere(0), lithosphere(x), [1]), bounds=(0, 0.1)
+    )
+    assert best.x == pytest.approx(0.05, abs=tolerance)
+
+
+def test_more_frequencies_than_a_solver_holds_are_all_fitted():
+    dataset = prepared(events(noise=0.001, source="boxcar", colour="white"), band=(0.02, 4))
+    (motion,) = dataset.motions(crust(33), Levels())
+    v, h = forward.plane_wave_response(crust(33), 0.06, dataset.frequency)
+    assert dataset.frequency.size > 300
+    np.testing.assert_allclose(motion[1] / motion[0] / dataset.terms[0]["balance"], h / v, atol=1e-3)
 
 
 def test_bins_are_no_wider_than_asked():
@@ -179,18 +156,12 @@ def test_short_records_and_absent_signal_are_explained():
     assert "band" in why_unusable(events()[0], WINDOW, (6, 8))
     assert "too short" in why_unusable(events(record=(-20, 30))[0], WINDOW, BAND)
     event = events()[0]
+    late = replace(event, vertical=np.roll(event.vertical, -400), radial=np.roll(event.radial, -400))
     with pytest.raises(InputError, match="rises above its noise"):
-        prepare_waveforms("p", [replace(event, transverse=100 * event.vertical)], WINDOW, BAND, 0.01)
+        prepared([late])
 
 
 def test_an_event_that_shows_no_noise_does_not_take_over_its_bin():
     good = [replace(event, transverse=None) for event in events([0.06] * 10)]
-    blind = replace(events(seed=1, record=(-7, 120))[0], transverse=None)
-    before, after = (
-        prepare_waveforms("p", group, WINDOW, BAND, 0.01).bins[0] for group in (good, [*good, blind])
-    )
-    assert np.median(after.gap) < 1.5 * np.median(before.gap)
-
-
-def test_s_is_not_damped_on_an_ordinary_record():
-    assert choose_window(events([0.11], "S"), Reach(150, 6.4, 3.65), None).damping == 0
+    blind = replace(events(seed=1, record=(-7, 120))[0], transverse=None, name="blind")
+    assert prepared([*good, blind]).shares["blind"] < 0.35

@@ -15,14 +15,20 @@ SHORT = {"sampler": {"chains": 2, "iterations": 8000, "warmup": 6000, "thin": 8}
 
 def summary_of(ground, folder, **prior):
     transd.synth(
-        ground, folder, p_slowness=[0.05, 0.06, 0.07], s_events=0, dispersion=False, noise=0.02, force=True
+        ground,
+        folder,
+        p_slowness=[0.05, 0.07] * 6,
+        s_events=0,
+        dispersion=False,
+        noise=0.02,
+        force=True,
     )
     run = SHORT | {"waveforms": {"files": folder / "sac_P/*"}, "prior": {"max_depth": 60} | prior}
     run["sampler"] = run["sampler"] | {"temperatures": 6}  # One interface alone has many lesser optima.
     return transd.summary(transd.run(run, processes=1))
 
 
-def test_a_missing_layer_fails_the_predictive_check_and_the_right_layers_pass(tmp_path):
+def test_a_missing_layer_leaves_residuals_that_are_not_white_and_the_right_layers_pass(tmp_path):
     prior = {"interfaces": 1, "vs_by_depth": [[0, 3.2, 3.9], [60, 4, 4.8]]}
     assert summary_of(CRUST, tmp_path, **prior).fits["waveforms_P"].p_value > 0.02
     slow = forward.Model([35, 20, 0], [6.3, 7.875, 7.0], [3.6, 4.5, 4.0], [2.8, 3.3, 3.2])
@@ -47,7 +53,7 @@ def test_a_moho_beyond_its_search_range_is_not_reported_in_silence():
         values[...] = rng.normal(12, 0.3, values.shape)
 
     (warning,) = transd.summary(invented(moho_depth=shallow)).warnings
-    assert "100% of the draws the Moho lies outside its search range, 15 to 75 km" in warning
+    assert "100% of the draws the Moho lies outside its range, 15 to 60 km" in warning
 
 
 def test_a_step_that_does_not_reach_mantle_is_no_clear_moho(tmp_path):

@@ -51,7 +51,7 @@ def test_the_report_is_whole_in_order_and_keeps_a_hostile_name_as_text(tmp_path)
     assert HOSTILE in page.text and "<b>=1+1" not in (folder / "report.html").read_text(encoding="utf-8")
     assert all(link[1:] in page.values("id") for link in page.values("href"))
     images = [source.removeprefix("data:image/png;base64,") for source in page.values("src")]
-    assert len(images) == 9 and all(base64.b64decode(image).startswith(b"\x89PNG") for image in images)
+    assert len(images) == 10 and all(base64.b64decode(image).startswith(b"\x89PNG") for image in images)
     assert any(text.startswith("left out: at 8") for text in page.text)
     events = transd.open_result(folder)["events"]
     assert len(page.values("id", "input")) == events.sizes["event"]

@@ -9,7 +9,7 @@ import numpy as np
 from transd.likelihood.dataset import FIT
 from transd.likelihood.dispatch import both_tables
 from transd.likelihood.joint import Likelihood, fit_all
-from transd.sampler.draws import DEVIATES, draw_type, draws_of
+from transd.sampler.draws import draw_type, draws_of
 from transd.sampler.prior.joint import log_prior
 from transd.sampler.prior.layers import build_layers
 
@@ -34,6 +34,8 @@ def propose(s, prior, rng):
         s.layer_vpvs[layer] += step / 2
     elif kind == 3 and layer > 0:
         s.edges[layer] += 30 * step
+    elif kind == 3:
+        s.moho = 1 + int((s.n + 1) * rng.random())
     elif kind == 4:
         s.vs_trend[int(3 * rng.random())] += step / 3
         s.deep_anomaly += 0.01 * rng.standard_normal()
@@ -45,7 +47,7 @@ def propose(s, prior, rng):
         depth, host = prior.max_depth * rng.random(), 0
         while s.edges[host + 1] < depth:
             host += 1
-        s.n += 1
+        s.n, s.moho = s.n + 1, s.moho + (host < s.moho)
         for i in range(s.n + 1, host, -1):
             s.edges[i], s.vs[i], s.layer_vpvs[i] = s.edges[i - 1], s.vs[i - 1], s.layer_vpvs[i - 1]
         vs_step, vpvs_step = VS_SCALE * rng.standard_cauchy(), VPVS_SCALE * rng.standard_cauchy()
@@ -55,11 +57,13 @@ def propose(s, prior, rng):
         return -np.log(s.n) - log_newborn(prior.max_depth, vs_step, vpvs_step)
     elif kind in (8, 9) and s.n > prior.interfaces[0]:
         host = int(s.n * rng.random())
+        if host + 1 == s.moho:
+            return -np.inf
         steps = s.vs[host + 1] - s.vs[host], s.layer_vpvs[host + 1] - s.layer_vpvs[host]
         s.vs[host], s.layer_vpvs[host] = s.vs[host + side], s.layer_vpvs[host + side]
         for i in range(host + 1, s.n + 1):
             s.edges[i], s.vs[i], s.layer_vpvs[i] = s.edges[i + 1], s.vs[i + 1], s.layer_vpvs[i + 1]
-        s.n -= 1
+        s.n, s.moho = s.n - 1, s.moho - (host < s.moho)
         return np.log(s.n + 1) + log_newborn(prior.max_depth, *steps)
     return 0.0
 
@@ -72,7 +76,8 @@ def run(states, priors, terms, table, fits, kept, thin, rng):
         log_ratio = propose(proposal, prior, rng)
         new_height = log_prior(proposal, prior)
         if new_height + log_ratio > -np.inf:
-            new_height += fit_all(terms, table, build_layers(proposal, prior, table), proposal.noise, fits)
+            size, moho = build_layers(proposal, prior, table)
+            new_height += fit_all(terms, table, size, moho, proposal.noise, fits)
             if np.log(rng.random()) < new_height - height + log_ratio:
                 states[0], height = states[1], new_height
         if iteration % thin == 0:
@@ -85,4 +90,4 @@ def sample(problem, draws, thin, seed):
     likelihood, states = Likelihood(problem.datasets, prior.physics), prior.draw(2, rng)
     fits, kept = np.zeros(likelihood.terms.size, FIT), np.zeros(draws, states.dtype)
     run(states, prior.compiled(), likelihood.terms, both_tables(), fits, kept, thin, rng)
-    return draws_of(kept, rng.standard_normal((draws, DEVIATES)), prior, draw_type(prior, 0))
+    return draws_of(kept, prior, draw_type(prior, 0))

@@ -48,7 +48,7 @@ def test_it_has_room_for_sediment_for_any_crust_and_for_a_gradient():
     low, high = np.quantile((draws["crust_vp"] / draws["crust_vs"])[hard], [0.025, 0.975])
     assert low < 1.67 and high > 1.88
     assert stats.iqr(vs[:, 3] - vs[:, 2]) > 0.15
-    assert draws["n_interfaces"].mean() == pytest.approx(28, abs=1)
+    assert draws["n_interfaces"].mean() == pytest.approx(28 + 1.5, abs=1)  # A gradual Moho has further steps.
 
 
 def test_stated_keys_keep_their_meaning():

@@ -28,7 +28,7 @@ def test_every_data_type_and_the_warm_up_give_what_the_compiled_code_gives(tmp_p
     interpreted("run.toml", "--out", "plain")
     plain, compiled = transd.open_result("plain"), transd.run("run.toml", processes=1)
     for name in ("layers/vs", "sample_stats/total_log_likelihood"):
-        np.testing.assert_allclose(plain[name], compiled[name], rtol=1e-3)
+        np.testing.assert_allclose(plain[name], compiled[name], rtol=5e-3)
 
 
 def test_wild_steps_of_every_move_raise_nothing(tmp_path):

@@ -26,7 +26,7 @@ def crust(depth, upper, lower, vpvs):
 def problem_with(interfaces, noise, prior=None):
     rng, truth = np.random.default_rng(3), crust(33, 3.6, 4.5, 1.75)
     prior = {"interfaces": interfaces} | (prior or {"max_depth": 50, "vs": [3.0, 4.9], "density": "birch"})
-    builder = Builder(load_settings({"prior": prior}))
+    builder = Builder(load_settings({"prior": prior, "moho": {"dip": False}}))
     builder.add(
         Waveforms(band=(0.03, 0.5)),
         Selection(make_events(truth, "P", [0.05, 0.07], rng, noise=noise)),
@@ -62,7 +62,11 @@ def test_agrees_with_emcee_for_a_fixed_number_of_layers():
     def log_posterior(x):
         inside = (low < x).all() and (x < high).all()
         gain = -np.log1p((x[6] / 0.007) ** 2)
-        return likelihood(crust(*x[:4]), np.exp(x[4:])) + gain if inside else -np.inf
+        sizes = sum(
+            -(((y - np.log(p.median)) / p.spread) ** 2) / 2
+            for y, p in zip(x[4:6], problem.noise, strict=False)
+        )
+        return likelihood(crust(*x[:4]), np.exp(x[4:])) + gain + sizes if inside else -np.inf
 
     start = np.r_[33, 3.6, 4.5, 1.75, np.log([1, 0.08, 1, 0.03])] + np.random.default_rng(0).normal(
         0, 0.005, (24, 8)

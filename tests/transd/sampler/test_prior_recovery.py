@@ -14,16 +14,25 @@ from transd.sampler.chain import Schedule
 from transd.sampler.draws import prior_draws, profiles
 from transd.sampler.moves.delay_time import stretch
 from transd.sampler.moves.registry import MOVES, Move, moves_under
+from transd.sampler.prior.moho import MohoGradient
 from transd.sampler.prior.presets import make_prior, vs_bounds
 from transd.sampler.rates import rates_of
 
 BASE = {"preset": "uniform", "max_depth": 60, "interfaces": [0, 5]}
 EARTH = {"preset": "earth", "max_depth": 90}
-GAINS = [Gain("P", (1, 1.1), False), Noise("noise", 0.5, 2), Gain("S", (1,), True, 0.9, 1.5)]
+GAINS = [
+    Gain("P", (1, 1.1), False),
+    Noise("noise", 0.5, 2),
+    Noise("floor", 0.9, 2, spread=0.05),
+    Gain("S", (1,), True, 0.9, 1.5),
+]
 ICE = EARTH | {"site": {"ice": [1, 4]}, "attenuation": "sampled", "radial_anisotropy": True}
+MOHO = EARTH | {"dip": True}
 AXES = EARTH | {"azimuthal_anisotropy": True}
 MINIMAL = [
-    move for move in MOVES if move.name.startswith(("change_", "birth_", "unit_", "move_interface", "turn_"))
+    move
+    for move in MOVES
+    if move.name.startswith(("change_", "birth_", "unit_", "move_interface", "turn_", "choose_", "trade_r"))
 ]
 """The moves of the usual transdimensional sampler. They are enough to reach every model."""
 DRAWS, THIN = 2400, 250
@@ -31,16 +40,17 @@ LIMIT = 4.5
 """Standard errors. About 2,000 are tested in all."""
 
 
-def problem_with(gains=(), site=None, **prior):
+def problem_with(gains=(), site=None, dip=False, **prior):
     problem = prepare(
         load_settings({"prior": BASE | prior, "site": site or {}, "sampler": {"prior_only": True}})
     )
-    if not gains:
+    if not (gains or dip):
         return problem
     section, rule = problem.settings.prior, MohoRule(*problem.prior.record.moho_rule)
-    return replace(
-        problem, prior=make_prior(section, vs_bounds(section, None), rule, gains, problem.settings.site)
-    )
+    prior = make_prior(section, vs_bounds(section, None), rule, gains, problem.settings.site, dip)
+    if dip and section.interfaces:  # A default prior has a gradient, but single moves mix slowly under it.
+        prior = replace(prior, factors=(*prior.factors, MohoGradient(prior.record)))
+    return replace(problem, prior=prior)
 
 
 def features(draws):
@@ -64,6 +74,11 @@ def features(draws):
 
 
 def physics(draws):
+    yield np.c_[draws["moho_depth"], (draws["moho_depth"] - 35) ** 2]
+    if "moho_dip" in draws.dtype.names:
+        dips = np.log(np.c_[draws["moho_dip"], draws["moho_regional_dip"], abs(draws["moho_relief"]) * 1e3])
+        turn = np.radians(draws["moho_dip_direction"] - draws["moho_regional_dip_direction"])
+        yield np.c_[dips, dips**2, np.cos(turn), np.sign(draws["moho_relief"]), draws["moho_thickness"]]
     for name, middle in {"water_depth": 3.5, "ice_thickness": 2.5, "sediment_q": 50}.items():
         if name in draws.dtype.names:
             yield np.c_[draws[name], (draws[name] - middle) ** 2, draws["thickness"][:, 1], draws["vs"][:, 1]]
@@ -108,6 +123,7 @@ def moves_by_prior():
         "shared": {},
         "ice": ICE | {"gains": GAINS},
         "axes": AXES,
+        "moho": MOHO,
     }.items():
         moves = moves_under(problem_with(**prior).prior)
         for move in moves:
@@ -159,6 +175,8 @@ def test_no_move_is_left_untested():
         EARTH | {"vpvs_per_layer": True, "min_thickness": 2},
         EARTH | {"mantle_vpvs": [1.7, 2.0], "half_space_vs": 4.7},
         ICE,
+        MOHO,
+        EARTH | {"max_depth": 40},
         AXES | {"site": {"ice": 2}},
         {"azimuthal_anisotropy": True},
         EARTH | {"site": {"water_depth": [3, 4]}},

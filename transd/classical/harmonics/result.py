@@ -116,7 +116,8 @@ def _interpretation(section: Section, lobes: dict[int, Lobe]) -> dict[str, objec
         attrs["strike"] = (main.direction + 90) % 180
         verdict = (
             f"The one-lobed term is significant, most at {main.pulse_time:z.1f} s: an interface that strikes "
-            f"{attrs['strike']:.0f}° {error}, or an axis that plunges at right angles to that."
+            f"{attrs['strike']:.0f}° {error}, an axis that plunges at right angles to that, or "
+            "scattering near the station."
         )
     else:
         attrs["trend"] = main.direction

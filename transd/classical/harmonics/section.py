@@ -71,31 +71,11 @@ def section_of(
     return Section(times[kept], data.swapaxes(0, 1), back_azimuth, slowness, weight)
 
 
-def directionality(section: Section, data: np.ndarray) -> float:
-    """The variance of `data` between sectors of back azimuth, over the variance within a sector.
-
-    `data` has a row for each trace of `section`. The variance between sectors is estimated from products of
-    different traces, which their independent noise does not bias.
-    """
-    rows, weight = data.reshape(len(data), -1), section.weight
-    rows = (rows - np.average(rows, axis=0, weights=weight)) * weight[:, None]
-    members = (section.back_azimuth // _SECTOR == np.arange(360 // _SECTOR)[:, None]).astype(float)
-    # Sums of products, and of their weights: over each trace with itself, within sectors, and over all pairs.
-    itself = np.array([np.sum(rows**2), np.sum(weight**2)])
-    within = np.array([np.sum((members @ rows) ** 2), np.sum((members @ weight) ** 2)])
-    every = np.array([np.sum(rows.sum(axis=0) ** 2), weight.sum() ** 2])
-    pairs = np.array([itself, within - itself, every - within])
-    if pairs[:, 1].min() < 2:
-        return 0.0
-    total, near, far = pairs[:, 0] / pairs[:, 1]
-    return max(near - far, 0) / max(total - near, 1e-3 * total + 1e-30)
-
-
 def even_weights(back_azimuth: np.ndarray, ratio: float) -> np.ndarray:
     """Weights that keep a crowded back azimuth from dominating: 1 / (1 + ratio (n − 1)).
 
-    n counts the events from about the same direction, and `ratio` is the `directionality`. If that is 0 all
-    events count equally, and if it is large all directions do.
+    n counts the events from about the same direction, and `ratio` is the variance between directions over
+    that within one. If it is 0 all events count equally, and if it is large all directions do.
     """
     degree = np.nan_to_num(back_azimuth).astype(int) % 360
     apart = abs((np.arange(360)[:, None] - np.arange(360) + 180) % 360 - 180)

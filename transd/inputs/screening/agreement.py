@@ -25,7 +25,8 @@ _SLOWNESS_WIDTH = {"P": 0.012, "S": 0.004}
 _MIN_USUAL_MISFIT = 0.08**2
 """A floor of 8 % in amplitude, so that small differences among very clean records count for nothing."""
 _DOUBTFUL, _FAULTY = 2.5, 5.0
-"""The misfits, as multiples of the usual one, above which an event is down-weighted and left out."""
+"""The misfits, as multiples of the usual one, above which an event counts less in predicting the
+others, and is left out."""
 _SIGMAS = 3.0
 """Standard errors that are taken off a misfit before it is judged, so that noise alone rejects no event."""
 _MAX_SHARE = 0.2
@@ -48,10 +49,11 @@ class _Misfit(NamedTuple):
     """Weighted spectra of the motion across the predicted direction, on T, and along that direction."""
 
 
-def weigh(spectra: Spectra, is_reversed: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """A weight for each event, and the reason to leave it out or the empty string.
+def faults_of(spectra: Spectra, is_reversed: np.ndarray) -> list[str]:
+    """The reason to leave out each event, or the empty string.
 
-    The weights and the usual misfit depend on each other, so they are iterated from a usual misfit of 20 %.
+    The events' weights in the prediction and the usual misfit depend on each other, so they are iterated from
+    a usual misfit of 20 %.
     """
     count, precision = spectra.slowness.size, _precision(spectra)
     weights, usual = np.where(is_reversed, 0.0, 1.0), np.full(spectra.frequency.size, 0.2**2)
@@ -66,13 +68,11 @@ def weigh(spectra: Spectra, is_reversed: np.ndarray) -> tuple[np.ndarray, list[s
             weights[~(excess < _FAULTY) | is_reversed] = 0
         for i in np.flatnonzero(weights == 0):
             reasons[i] = _cause(spectra, misfit.residuals[:, i], misfit.excess[i] / typical, is_reversed[i])
-    weights = np.where(weights > 0, weights, 1)  # `keep` may take back an event that is left out.
-    in_use = np.where([not reason for reason in reasons], precision * weights, 0)
-    return (weights * _capping_factors(in_use)).round(3).clip(1e-3), reasons
+    return reasons
 
 
 def _precision(spectra: Spectra) -> np.ndarray:
-    """Each event's approximate weight in the likelihood, which treats the power on T as noise."""
+    """Each event's approximate information, which treats the power on T as noise."""
     signal, noise = spectra.signal, spectra.noise[:T].mean(axis=0)
     on_t = np.sum(abs(spectra.motion[T]) ** 2 - spectra.noise[T], axis=1) / (signal.sum(axis=1) + 1e-30)
     return np.sum(signal**2 / (signal + noise) / (noise + np.maximum(on_t, 1e-6)[:, None] * signal), axis=1)

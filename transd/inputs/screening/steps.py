@@ -138,12 +138,7 @@ def _compare(screening: _Screening[Event], sensor: Sensor, source: WaveformSourc
             polarisations = polarisations_of(spectra := spectra_of(screening.used))
         is_reversed = polarisations.reversed
     if source.screen:
-        weights, reasons = agreement.weigh(spectra, is_reversed)
-        screening.used = [
-            event if weight == 1 or event.name in screening.kept else replace(event, weight=float(weight))
-            for event, weight in zip(screening.used, weights, strict=True)
-        ]
-        screening.remove(reasons)
+        screening.remove(agreement.faults_of(spectra, is_reversed))
     return sensor
 
 

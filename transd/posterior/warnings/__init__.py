@@ -9,7 +9,7 @@ from transd.posterior.quantities import datasets_of
 from transd.posterior.warnings.bounds import about_bounds
 from transd.posterior.warnings.fit import Fit, about_fits
 from transd.posterior.warnings.moho import Mode, about_moho
-from transd.posterior.warnings.station import about_directions, about_gains
+from transd.posterior.warnings.station import about_anisotropy, about_dip, about_gains
 
 
 def warnings_about(result: xr.DataTree, modes: list[Mode], fits: dict[str, Fit]) -> Iterator[str]:
@@ -20,5 +20,6 @@ def warnings_about(result: xr.DataTree, modes: list[Mode], fits: dict[str, Fit])
     yield from about_fits(result, fits)
     yield from about_bounds(result)
     yield from about_gains(result)
-    yield from about_directions(result)
+    yield from about_dip(result)
+    yield from about_anisotropy(result)
     yield from json.loads(result.attrs.get("warnings", "[]"))

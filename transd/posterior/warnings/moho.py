@@ -12,11 +12,10 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from transd.posterior.quantities import layers_of, mean_vs, prior_of
+from transd.settings.inversion import SHALLOWEST_MOHO
 
 _LEAST_MODE = 0.05
 """The least fraction of the draws that counts as a mode."""
-_SHALLOWEST_MOHO = 10.0
-"""A model whose `max_depth` is less than this, in km, is not expected to hold a Moho."""
 _WIDEST_INTERVAL = 0.25
 """The widest 95 % interval of a resolved Moho, as a fraction of its depth."""
 _SIDE = 5.0
@@ -56,7 +55,7 @@ def moho_modes(depths: np.ndarray) -> list[Mode]:
 def about_moho(result: xr.DataTree, modes: list[Mode]) -> Iterator[str]:
     depths = result["posterior"].dataset["moho_depth"].values.ravel()
     prior = prior_of(result)
-    if prior.max_depth < _SHALLOWEST_MOHO:
+    if prior.max_depth < SHALLOWEST_MOHO:
         yield "The model is too shallow for a Moho: `moho_depth` marks its strongest rise in Vs."
         return
     lower, median, upper = np.quantile(depths, [0.025, 0.5, 0.975])
@@ -71,7 +70,7 @@ def about_moho(result: xr.DataTree, modes: list[Mode]) -> Iterator[str]:
     shallowest, deepest = result.attrs.get("moho_range", (0, np.inf))
     if (share := np.mean((depths < 1.02 * shallowest) | (depths > 0.98 * deepest))) > 0.025:
         yield (
-            f"In {share:.0%} of the draws the Moho lies outside its search range, {shallowest:g} to "
+            f"In {share:.0%} of the draws the Moho lies outside its range, {shallowest:g} to "
             f"{deepest:g} km, or at its edge. Widen moho.depths, and prior.max_depth with it."
         )
     if prior.is_earth_like:  # The uniform prior may not constrain absolute velocities.

@@ -9,6 +9,11 @@ from transd.posterior.quantities import dataset_label, datasets_of, noise_of
 
 _LARGE_ERROR = 0.07
 """The size of ln(gain) above which it is reported. It is ten times the scale of the gain's prior."""
+_NOTABLE_DIP = 5.0
+"""A dip is reported if its whole 95 % interval lies above this, degrees. A craton's relief gives less."""
+_NOTABLE_ANISOTROPY = 0.3
+"""Anisotropy is reported if it is surely more than this share of the scattering, in amplitude. Stations of
+the isotropic Earths of `benchmarks.earths.study --tuning` stay below half of it."""
 
 
 def about_gains(result: xr.DataTree) -> Iterator[str]:
@@ -23,17 +28,26 @@ def about_gains(result: xr.DataTree) -> Iterator[str]:
                 )
 
 
-def about_directions(result: xr.DataTree) -> Iterator[str]:
-    """Warn of data that vary with back azimuth in a way that the model cannot reproduce."""
-    found = result["harmonics"].attrs if "harmonics" in result.children else {"kind": "none"}
-    if found["kind"] in ("none", "unknown"):
+def about_dip(result: xr.DataTree) -> Iterator[str]:
+    posterior = result["posterior"].dataset
+    if "moho_dip" not in posterior:
         return
-    if "anisotropy" not in result["posterior"]:
-        meaning = "Flat isotropic layers can give only an average over directions"
-        if any(data.attrs.get("leading_lobes") for data in datasets_of(result).values()):
-            meaning += ", so the intervals of the crust are wider than those of the profile"
-    elif found["kind"] != "horizontal axis":
-        meaning = "The model has only flat layers, so a dip may be mistaken for anisotropy"
-    else:
-        return
-    yield f"Harmonics of back azimuth: {found['verdict']} {meaning}; see the report, or `transd harmonics`."
+    lower, median, upper = np.quantile(posterior["moho_dip"], [0.025, 0.5, 0.975])
+    if lower > _NOTABLE_DIP:
+        towards = np.angle(np.exp(1j * np.radians(posterior["moho_dip_direction"].values)).sum(), deg=True)
+        yield (
+            f"The Moho dips by {median:.0f}° ({lower:.0f} to {upper:.0f}) towards an azimuth of "
+            f"{towards % 360:.0f}°. Its depth is that under the station. No other interface is modelled as "
+            "varying with direction."
+        )
+
+
+def about_anisotropy(result: xr.DataTree) -> Iterator[str]:
+    for name, data in datasets_of(result).items():
+        if data.attrs.get("least_anisotropy", 0) > _NOTABLE_ANISOTROPY:
+            yield (
+                f"{dataset_label(result, name)}: they vary with twice the back azimuth by more than "
+                "scattering explains, as anisotropy would make them. The model is an average over "
+                "directions, and the intervals allow for that. See `transd harmonics`, or set "
+                "prior.azimuthal_anisotropy."
+            )

@@ -89,5 +89,5 @@ def _log_densities(
         copy_parameters(states[0], deformed)
         heights[row] = deform(deformed, prior, deformations[row], family, 1.0) + log_prior(deformed, prior)
         if heights[row] > -np.inf:
-            size = build_layers(deformed, prior, posterior.table)
-            heights[row] += fit_all(posterior.terms, posterior.table, size, deformed.noise, fits)
+            size, moho = build_layers(deformed, prior, posterior.table)
+            heights[row] += fit_all(posterior.terms, posterior.table, size, moho, deformed.noise, fits)

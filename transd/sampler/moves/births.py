@@ -6,8 +6,8 @@ v − (1 − s) c and the lower part v + s c. This map from (v, c) has the Jacob
 the split of Richardson and Green (1997) keeps a mean, so the dispersion and the deeper delay times hardly
 change.
 
-The matching death picks one of the n interfaces that the birth leaves, and undoes the map. Births and deaths
-are proposed equally often, so a birth returns
+The matching death picks one of the n interfaces that the birth leaves, and undoes the map. It is rejected if
+that is the Moho. Births and deaths are proposed equally often, so a birth returns
 
     log (1/n) − log q(z, c)
 
@@ -55,6 +55,8 @@ def _birth(state: State, prior: PriorRecord, births: BirthProposal, rng: Generat
 @kernel
 def _death(state: State, prior: PriorRecord, births: BirthProposal, rng: Generator) -> float:
     upper = pick(state.n, rng)
+    if upper + 1 == state.moho:
+        return -inf
     depth, contrast = state.edges[upper + 1], state.vs[upper + 1] - state.vs[upper]
     share = _upper_share(state, upper)
     log_ratio = log(state.n) + log_birth_density(births, prior, depth, contrast)

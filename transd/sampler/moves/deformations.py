@@ -3,7 +3,7 @@
 A deformation holds three curves: the changes of ln Vs, of the logarithm of the excess of Vp/Vs, and of the
 logarithm of the S time across a layer. In one family they are functions of the vertical S time from the top.
 In the other they are functions of Vs, and so follow a sharp contrast wherever it lies. Further values change
-the trend, the deep mantle, the site, the gains and a shared Vp/Vs.
+the trend, the deep mantle, the site, the gains, a shared Vp/Vs, and the Moho's thickness and shape.
 
 Each deformation has an exact inverse, which `sign` = −1 selects.
 """
@@ -17,6 +17,7 @@ from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import dtype_of
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.prior.lithology import LEAST_VPVS
+from transd.sampler.prior.moho import DIP_SCALE, RELIEF_PER_SLOPE, TRANSITION_SCALE
 from transd.sampler.prior.record import PriorRecord
 from transd.sampler.state import CRUST, SITE, TREND_ZONES, State
 
@@ -37,7 +38,8 @@ _DEEP = _TREND + TREND_ZONES
 _SITE = _DEEP + 1
 _GAINS = _SITE + len(SITE)
 _SHARED_VPVS = _GAINS + _MOST_GAINS
-SIZE = _SHARED_VPVS + 1
+_MOHO = _SHARED_VPVS + 1
+SIZE = _MOHO + 6
 
 
 class Walk:
@@ -68,6 +70,10 @@ def widest_deformation(prior: JointPrior, family: int) -> np.ndarray:
         widest[_DEEP] = 0.04
     if "crust_vpvs" in prior.parameters:
         widest[_SHARED_VPVS] = np.ptp(record.vpvs[CRUST]) / 3
+    if "moho_transition" in prior.parameters:
+        widest[_MOHO] = TRANSITION_SCALE
+    if "moho_shape" in prior.parameters:
+        widest[_MOHO + 1 :] = 3 * DIP_SCALE * np.array([1, 1, 1, 1, RELIEF_PER_SLOPE])
     widest[_SITE:_GAINS] = np.ptp(record.site, axis=0) / 3
     widest[_GAINS:_SHARED_VPVS][: record.gains] = 0.2
     return widest
@@ -84,6 +90,9 @@ def deform(state: State, prior: PriorRecord, change: np.ndarray, family: int, si
     for number in range(min(prior.gains, _MOST_GAINS)):
         state.noise[prior.gain[number].index] *= exp(sign * change[_GAINS + number])
     state.shared_vpvs[CRUST] += sign * change[_SHARED_VPVS]
+    state.moho_transition += sign * change[_MOHO]
+    for axis in range(len(state.moho_shape)):
+        state.moho_shape[axis] += sign * change[_MOHO + 1 + axis]
     return _by_time(state, change, sign) if family == BY_TIME else _by_vs(state, change, sign)
 
 

@@ -101,8 +101,8 @@ def shift_unit(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator)
 @inlined
 def _follow_lithology(state: State, layer: int, vs_before: float) -> float:
     """Give a layer's Vp/Vs the prior quantile that it had at its former Vs. Returns the Jacobian."""
-    usual, spread, _, _ = lithology_at(vs_before)
-    new_usual, new_spread, _, _ = lithology_at(state.vs[layer])
+    usual, spread, _, _ = lithology_at(vs_before, layer >= state.moho)
+    new_usual, new_spread, _, _ = lithology_at(state.vs[layer], layer >= state.moho)
     excess = state.layer_vpvs[layer] - LEAST_VPVS
     new_excess = new_usual * (excess / usual) ** (new_spread / spread)
     state.layer_vpvs[layer] = LEAST_VPVS + new_excess

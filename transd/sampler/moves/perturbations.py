@@ -52,7 +52,7 @@ def change_shared_vpvs(state: State, prior: PriorRecord, tuning: Tuning, rng: Ge
 def change_layer_vpvs(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator) -> float:
     """Change the Vp/Vs of one layer. A soft sediment takes a longer step."""
     layer = pick(state.n + 1, rng)
-    usual, spread, _, _ = lithology_at(state.vs[layer])
+    usual, spread, _, _ = lithology_at(state.vs[layer], layer >= state.moho)
     looseness = 10 * usual * spread / sqrt(1 + thickness(state, layer))
     state.layer_vpvs[layer] += jitter(tuning.step * looseness, rng)
     return 0.0

@@ -10,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from transd.sampler.adaptation.birth_proposal import blind_births
-from transd.sampler.moves import anisotropy, births, delay_time, gain, perturbations, preconditioned, site
+from transd.sampler.moves import (
+    anisotropy,
+    births,
+    delay_time,
+    gain,
+    moho,
+    perturbations,
+    preconditioned,
+    site,
+)
 from transd.sampler.moves.deformations import WALK
 from transd.sampler.moves.tuning import Tuning
 from transd.sampler.prior.joint import JointPrior, kernel_address
@@ -51,6 +60,13 @@ MOVES = (
     Move(perturbations.change_trend, 1.5, "vs_trend"),
     Move(perturbations.change_deep_mantle, 0.2, "deep_anomaly"),
     Move(births.birth_or_death, 6.5, "n_interfaces", is_tuned=False),
+    Move(moho.choose_moho, 0.3, "moho", is_tuned=False),
+    Move(moho.relocate_moho, 0.3, "moho", is_tuned=False),
+    Move(moho.change_moho_thickness, 0.3, "moho_transition"),
+    Move(moho.split_or_merge_moho, 1.0, "moho_transition", is_tuned=False),
+    Move(moho.change_dip, 0.5, "moho_shape"),
+    Move(moho.scale_dip, 0.3, "moho_shape"),
+    Move(moho.trade_relief, 0.2, "moho_shape"),
     Move(delay_time.shift_delay, 1.5, "depths"),
     Move(delay_time.shift_unit, 0.8, "vs_steps", is_tuned=False),
     Move(preconditioned.preconditioned_walk, 11.0, "vs", is_tuned=False),

@@ -31,7 +31,7 @@ XI_SPREAD = 0.12
 AXIS_RANGES = np.array([(0.01, 0.15), (0.5, 1.5), (-0.5, 1.0)])
 """The ranges of STRENGTH, P_RATIO and BULGE. A smaller strength could not be told from none."""
 _LOG_AXIS_DENSITY = -log(2 * pi * np.ptp(AXIS_RANGES, axis=1).prod())
-_SECOND_MODEL = len(PROPERTIES)
+SECOND_MODEL = len(PROPERTIES)
 
 
 class Anisotropy(LayerFactor):
@@ -132,7 +132,7 @@ def fill_xi(state: State, prior: PriorRecord, xi: np.ndarray) -> None:
 @kernel
 def fill_axes(state: State, table: np.ndarray, top: int, size: int) -> None:
     """Write the table's second model: the first, with tilted axes. `top` is the first layer below any ice."""
-    tilted, unit = table[_SECOND_MODEL:], 0
+    tilted, unit = table[SECOND_MODEL:], 0
     for i in range(size):
         for row in range(DENSITY + 1):
             tilted[row, i] = table[row, i]

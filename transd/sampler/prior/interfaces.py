@@ -82,7 +82,7 @@ def depth_at(prior: PriorRecord, quantile: Any) -> Any:
     return integral + prior.depth_decay * integral**2 / 4
 
 
-@inlined
+@register_jitable
 def depth_density(prior: PriorRecord, depth: float) -> float:
     """The prior density of one interface's depth, 1/km."""
     return 1 / (_integral(prior, prior.max_depth) * np.sqrt(1 + prior.depth_decay * depth))

@@ -3,14 +3,15 @@
 import numpy as np
 
 from forward.compiled.jit import inlined, kernel
-from forward.model import XI, Layers, rows_of
-from transd.likelihood.crust import MohoRule, crustal_layers, rule_in
-from transd.sampler.prior.anisotropy import fill_axes, fill_xi
+from forward.model import DENSITY, XI, Layers, rows_of
+from transd.likelihood.crust import MohoGeometry, MohoRule, greatest_rise, rule_in
+from transd.sampler.prior.anisotropy import SECOND_MODEL, fill_axes, fill_xi
 from transd.sampler.prior.attenuation import fill_q, q_table
 from transd.sampler.prior.mantle import fill_mantle
+from transd.sampler.prior.moho import moho_thickness, spread_moho
 from transd.sampler.prior.record import PriorRecord
 from transd.sampler.prior.site import fill_cover
-from transd.sampler.state import CRUST, LOG_SEDIMENT_Q, MANTLE, State, thickness
+from transd.sampler.state import COVER, CRUST, LOG_SEDIMENT_Q, MANTLE, State, thickness
 from transd.settings.inversion import Prior
 
 _DENSITY_LAWS = {
@@ -25,7 +26,7 @@ _LEAST_VP_FOR_DENSITY = 1.5
 
 def set_fixed_properties(prior: PriorRecord, section: Prior, rule: MohoRule) -> None:
     """Store what `build_layers` needs beyond the sampled parameters."""
-    prior.moho_rule[:] = rule
+    prior.moho_rule[:], prior.moho_by_rule = rule, not section.has_moho
     prior.half_space_vs = section.half_space_vs or 0
     prior.half_space_vp = prior.half_space_vs * section.half_space_vpvs
     law = _DENSITY_LAWS[section.density] if isinstance(section.density, str) else (section.density,)
@@ -37,23 +38,31 @@ def set_fixed_properties(prior: PriorRecord, section: Prior, rule: MohoRule) -> 
 
 
 @kernel
-def build_layers(state: State, prior: PriorRecord, table: np.ndarray) -> int:
-    """Write the model into a table from `both_tables`, and return the number of its layers."""
+def build_layers(state: State, prior: PriorRecord, table: np.ndarray) -> tuple[int, MohoGeometry]:
+    """Write the model into a table from `both_tables`, and return the number of its layers and its Moho."""
     top = fill_cover(state, prior, table)
     size = top + state.n + (2 if prior.half_space_vs else 1) + prior.mantle_layers
-    _fill_solid(state, prior, rows_of(table, top, size))
-    if prior.q_rows:
-        fill_q(prior, state.site[LOG_SEDIMENT_Q], table, size)
+    in_crust = _fill_solid(state, prior, rows_of(table, top, size))
+    rows, tilted = DENSITY + 1, 0
     if prior.radial_anisotropy:
+        rows = XI + 1
         fill_xi(state, prior, table[XI, top:size])
     if prior.azimuthal_anisotropy:
+        rows, tilted = 2 * SECOND_MODEL, SECOND_MODEL
         fill_axes(state, table, top, size)
-    return size
+    depth = state.edges[min(in_crust, state.n + 1)] + (state.site[COVER] if prior.ice else 0.0)
+    shape = state.moho_shape
+    moho = MohoGeometry(depth, moho_thickness(state), shape[0], shape[1], shape[2], shape[3], shape[4])
+    if moho.thickness:
+        size = spread_moho(table, rows, size, top + in_crust, moho.thickness, tilted)
+    if prior.q_rows:
+        fill_q(prior, state.site[LOG_SEDIMENT_Q], table, size)
+    return size, moho
 
 
 @inlined
-def _fill_solid(state: State, prior: PriorRecord, layers: Layers) -> None:
-    """Write the thickness, velocities and density of the layers below any water or ice."""
+def _fill_solid(state: State, prior: PriorRecord, layers: Layers) -> int:
+    """Write the thickness, velocities and density below any water or ice, and count the layers of crust."""
     size, deepest = layers.vs.size, state.n
     layers.vs[-1], layers.vp[-1] = prior.half_space_vs, prior.half_space_vp
     for i in range(deepest + 1):
@@ -61,9 +70,9 @@ def _fill_solid(state: State, prior: PriorRecord, layers: Layers) -> None:
     fill_mantle(state, prior, layers)
     layers.thickness[-1] = 0
 
-    in_crust = crustal_layers(layers, rule_in(prior.moho_rule)) if prior.separate_mantle else size
+    in_crust = greatest_rise(layers, rule_in(prior.moho_rule)) if prior.moho_by_rule else state.moho
     for i in range(deepest + 1):
-        shared = state.shared_vpvs[CRUST if i < in_crust else MANTLE]
+        shared = state.shared_vpvs[MANTLE if i >= in_crust and prior.separate_mantle else CRUST]
         layers.vp[i] = state.vs[i] * (state.layer_vpvs[i] if prior.vpvs_per_layer else shared)
     if not prior.keeps_mantle_vp:
         for i in range(size - prior.mantle_layers, size):
@@ -73,3 +82,4 @@ def _fill_solid(state: State, prior: PriorRecord, layers: Layers) -> None:
         for power in range(5, -1, -1):
             density = density * vp + prior.density_law[power]
         layers.density[i] = density
+    return in_crust

@@ -1,4 +1,6 @@
-"""The Earth's prior of Vp/Vs, which follows the lithology that each layer's Vs suggests.
+"""The Earth's prior of Vp/Vs, which follows each layer's lithology.
+
+A layer below the Moho is mantle. One above it is sediment or crust, as its Vs suggests.
 
 The excess of Vp/Vs over 1.3 is log-normal about a usual value: the mudrock line of Castagna, Batzle and
 Eastwood (1985) in sediment, 1.76 in the crust and 1.79 in the mantle. The deviation of its logarithm is
@@ -31,11 +33,10 @@ _LITHOLOGIES = np.array(
         (1.0, 1.76, 0.5, 0.0, 0.0),
         (2.3, 1.76, 0.25, 0.0, 0.0),
         (3.0, 1.76, 0.1, 0.16, 0.0),
-        (4.05, 1.76, 0.1, 0.16, 0.0),
-        (4.35, 1.79, 0.045, 0.0, 0.07),
     ]
 )
 """Joined linearly. The spreads are choices: a crust's mean Vp/Vs varies by 0.07, and a mantle's by 0.03."""
+_MANTLE = (1.79, 0.045, 0.0, 0.07)
 _SPLIT_SPREAD = 0.9
 """The spread of the difference that a birth proposes, over that between two layers under the prior. It is a
 little under 1, because the data also draw the two together."""
@@ -64,7 +65,7 @@ class LithologicalVpVs(LayerFactor):
             excess = state.layer_vpvs[i] - LEAST_VPVS
             if not (excess > 0 and state.layer_vpvs[i] * state.vs[i] < _GREATEST_VP):
                 return -inf
-            usual, s, c, m = lithology_at(state.vs[i])
+            usual, s, c, m = lithology_at(state.vs[i], i >= state.moho)
             weight = 1 / s
             y, c, m = weight * log(excess / usual), weight * c, weight * m
             total, product = multiply(total - y * y / 2, product, weight / excess)
@@ -76,7 +77,11 @@ class LithologicalVpVs(LayerFactor):
 
     def draw(self, states: np.ndarray, prior: PriorRecord, rng: Generator) -> None:
         vs = states["vs"][:, : states["n"].max() + 1]
-        vpvs, s, c, m = (np.interp(vs, _LITHOLOGIES[:, 0], column) for column in _LITHOLOGIES.T[1:])
+        is_mantle = np.arange(vs.shape[1]) >= states["moho"][:, None]
+        vpvs, s, c, m = (
+            np.where(is_mantle, of_mantle, np.interp(vs, _LITHOLOGIES[:, 0], column))
+            for of_mantle, column in zip(_MANTLE, _LITHOLOGIES.T[1:], strict=True)
+        )
         crust, mantle = rng.standard_normal((2, len(vs), 1))
         deviation = s * rng.standard_normal(vs.shape) + c * crust + m * mantle
         excess = (np.maximum(vpvs, _MUDROCK_SLOPE + _MUDROCK_VP / vs) - LEAST_VPVS) * np.exp(deviation)
@@ -102,8 +107,10 @@ class LithologicalVpVs(LayerFactor):
 
 
 @inlined
-def lithology_at(vs: float) -> tuple[float, float, float, float]:
+def lithology_at(vs: float, is_mantle: bool) -> tuple[float, float, float, float]:
     """The usual excess of Vp/Vs at this Vs, and the spreads s, c and m."""
+    if is_mantle:
+        return _MANTLE[0] - LEAST_VPVS, _MANTLE[1], _MANTLE[2], _MANTLE[3]
     row = len(_LITHOLOGIES) - 2
     while row > 0 and vs < _LITHOLOGIES[row, 0]:
         row -= 1
@@ -119,9 +126,10 @@ def lithology_at(vs: float) -> tuple[float, float, float, float]:
 @kernel
 def _usual_about(state: State, upper: int, share: float) -> tuple[float, float, float, float]:
     """The usual excess of the undivided layer and of its two parts, and the spread of their difference."""
-    above, spread_above, _, _ = lithology_at(state.vs[upper])
-    below, spread_below, _, _ = lithology_at(state.vs[upper + 1])
-    undivided, _, _, _ = lithology_at(share * state.vs[upper] + (1 - share) * state.vs[upper + 1])
+    is_mantle = upper >= state.moho
+    above, spread_above, _, _ = lithology_at(state.vs[upper], is_mantle)
+    below, spread_below, _, _ = lithology_at(state.vs[upper + 1], is_mantle)
+    undivided, _, _, _ = lithology_at(share * state.vs[upper] + (1 - share) * state.vs[upper + 1], is_mantle)
     return undivided, above, below, _SPLIT_SPREAD * hypot(spread_above, spread_below)
 
 

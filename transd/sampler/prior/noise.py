@@ -1,7 +1,7 @@
 """The priors of the noise parameters and of the gains. Both densities are those of the logarithm.
 
-Noise parameters are log-uniform, and are sampled with the model (hierarchical Bayes; Bodin et al. 2012). The
-gain of the horizontals over the vertical has a Cauchy peak at each of its likely values.
+Noise parameters are log-uniform or log-normal, and are sampled with the model (hierarchical Bayes; Bodin et
+al. 2012). The gain of the horizontals over the vertical has a Cauchy peak at each of its likely values.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from math import exp, inf, log, pi, tan
 import numpy as np
 from numba.extending import register_jitable
 from numpy.random import Generator
+from scipy.special import ndtr, ndtri
 
 from forward.compiled.jit import inlined
 from transd.likelihood.dataset import Gain, Noise
@@ -30,12 +31,15 @@ class NoiseAndGains(Factor):
                 prior.gains += 1
             else:
                 prior.noise_index[index - prior.gains] = index
+                prior.noise_median[index], prior.noise_spread[index] = parameter.median, parameter.spread
         self.parameters = {"gain"} if prior.gains else set()
 
     @staticmethod
     def log_density(state: State, prior: PriorRecord) -> float:
-        """The noise parameters add a constant. Their own step keeps them within their bounds."""
+        """The noise parameters' own step keeps them within their bounds."""
         total = 0.0
+        for index in prior.noise_index[: prior.noise_parameters - prior.gains]:
+            total += log_noise_density(prior, index, state.noise[index])
         for number in range(prior.gains):
             gain = prior.gain[number]
             if not prior.noise[LOW, gain.index] <= state.noise[gain.index] <= prior.noise[HIGH, gain.index]:
@@ -47,12 +51,24 @@ class NoiseAndGains(Factor):
         noise = states["noise"][:, : prior.noise_parameters]
         bounds = np.log(prior.noise[:, : prior.noise_parameters])
         noise[:] = np.exp(rng.uniform(bounds[LOW], bounds[HIGH], noise.shape))
+        for index in prior.noise_index[: prior.noise_parameters - prior.gains]:
+            if (spread := prior.noise_spread[index]) < inf:
+                low, high = ndtr(np.log(prior.noise[:, index] / prior.noise_median[index]) / spread)
+                normal = ndtri(rng.uniform(low, high, len(noise)))
+                noise[:, index] = prior.noise_median[index] * np.exp(spread * normal)
         for gain in prior.gain[: prior.gains]:
             low, high = prior.noise[:, gain.index]
             for row in noise:
                 while not low <= (value := draw_gain(gain, rng)) <= high:
                     continue
                 row[gain.index] = value
+
+
+@inlined
+def log_noise_density(prior: PriorRecord, index: int, value: float) -> float:
+    if prior.noise_spread[index] == inf:
+        return 0.0
+    return -((log(value / prior.noise_median[index]) / prior.noise_spread[index]) ** 2) / 2
 
 
 @inlined

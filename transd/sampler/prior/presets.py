@@ -16,6 +16,7 @@ from transd.sampler.prior.joint import JointPrior
 from transd.sampler.prior.layers import set_fixed_properties
 from transd.sampler.prior.lithology import LithologicalVpVs
 from transd.sampler.prior.mantle import ReferenceMantle
+from transd.sampler.prior.moho import MohoDepth, MohoDip, MohoGradient
 from transd.sampler.prior.noise import NoiseAndGains
 from transd.sampler.prior.record import PRIOR, PriorRecord
 from transd.sampler.prior.reference import EARTH_VS, SEA_FLOOR_VS
@@ -26,12 +27,19 @@ from transd.settings.inversion import MAX_BOUND_ROWS, Prior, Site
 
 
 def make_prior(
-    section: Prior, bounds: np.ndarray, rule: MohoRule, noise: Sequence[Noise | Gain], site: Site
+    section: Prior,
+    bounds: np.ndarray,
+    rule: MohoRule,
+    noise: Sequence[Noise | Gain],
+    site: Site,
+    has_dip: bool = False,
 ) -> JointPrior:
     holder = np.zeros(1, PRIOR)
     prior = holder[0]
     set_fixed_properties(prior, section, rule)
-    factors = [*_layering(prior, section, bounds), NoiseAndGains(prior, noise)]
+    factors = [*_layering(prior, section, bounds, rule, site), NoiseAndGains(prior, noise)]
+    if has_dip:
+        factors.append(MohoDip(prior))
     if section.has_reference_mantle:
         factors.append(ReferenceMantle(prior, section))
     if site.water_depth or site.ice or section.attenuation != "none":
@@ -41,10 +49,15 @@ def make_prior(
     return JointPrior(holder, tuple(factors))
 
 
-def _layering(prior: PriorRecord, section: Prior, bounds: np.ndarray) -> Iterator[Factor]:
-    """The factors of the interfaces, of Vs and of Vp/Vs."""
+def _layering(
+    prior: PriorRecord, section: Prior, bounds: np.ndarray, rule: MohoRule, site: Site
+) -> Iterator[Factor]:
+    """The factors of the interfaces, of the Moho, of Vs and of Vp/Vs."""
     if section.is_earth_like:
-        yield Interfaces(prior, section, EARTH_DECAY)
+        yield (interfaces := Interfaces(prior, section, EARTH_DECAY))
+        yield MohoDepth(prior, interfaces, rule, float(np.mean(site.ice or 0)), bool(site.water_depth))
+        if section.has_moho and section.interfaces is None and not section.min_thickness:
+            yield MohoGradient(prior)  # Its steps would break a stated number or thickness of layers.
         yield SteppedVs(prior, bounds)
     else:
         yield Interfaces(prior, section, decay=0.0)

@@ -53,6 +53,19 @@ class PriorRecord:
     """The log probability of each number of interfaces, up to a constant."""
     log_depth_normaliser: Annotated[np.ndarray, np.float64, MAX_LAYERS]
 
+    # Moho
+    moho_by_rule: bool
+    """Whether a rule picks the Moho, which is then no parameter."""
+    moho_rule: Annotated[np.ndarray, np.float64, len(MohoRule._fields)]
+    moho_range: Annotated[np.ndarray, np.float64, 2]
+    """Below any ice, km."""
+    moho_centre: Annotated[np.ndarray, np.float64, 2]
+    moho_normaliser: float
+    moho_below: float
+    """The probability that the Moho lies below `max_depth`."""
+    moho_gradient: bool
+    moho_dip: bool
+
     # Vs
     bound_rows: int
     bound_depth: Annotated[np.ndarray, np.float64, MAX_BOUND_ROWS]
@@ -67,7 +80,6 @@ class PriorRecord:
     """The ranges of the CRUST and the MANTLE."""
     vpvs_per_layer: bool
     separate_mantle: bool
-    moho_rule: Annotated[np.ndarray, np.float64, len(MohoRule._fields)]
     density_law: Annotated[np.ndarray, np.float64, 6]
 
     # Below max_depth
@@ -100,13 +112,12 @@ class PriorRecord:
     # Noise parameters, which include the gains
     noise_parameters: int
     noise: Annotated[np.ndarray, np.float64, (2, MAX_NOISE_PARAMETERS)]
+    noise_median: Annotated[np.ndarray, np.float64, MAX_NOISE_PARAMETERS]
+    noise_spread: Annotated[np.ndarray, np.float64, MAX_NOISE_PARAMETERS]
     noise_index: Annotated[np.ndarray, np.int64, MAX_NOISE_PARAMETERS]
     """The places of those that are not gains."""
     gains: int
     gain: Annotated[np.ndarray, GainPrior, MAX_NOISE_PARAMETERS // 2]
-
-    leading_lobes: int
-    """1 where the data show a dip and 2 where they show anisotropy, which widens each draw's Moho."""
 
 
 PRIOR = dtype_of(PriorRecord)

@@ -5,7 +5,8 @@
 u is the Vs above, and ε the share of large steps. T is Student's t density with 2 degrees of freedom. L is
 flat, but lower where v < u. The soft bounds w are a trapezoid at the layer's middle: 1 over the usual range
 of Vs, and 0 beyond the extremes. Each Z is the integral of its part times w, and has a closed form. The top
-layer takes a large step.
+layer takes a large step, and so does the first layer of the mantle. Crust and mantle each have their own
+bounds, ε and T.
 
 Waveforms rule out all but tiny steps in the mantle, and a gradient needs many of one sign, which independent
 steps would seldom make. So the small steps drift with a sampled trend: a Brownian motion in depth, taken as
@@ -15,7 +16,7 @@ The constants are modelling choices, checked by the coverage on cells of CRUST1.
 """
 
 from math import inf, log, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -36,14 +37,31 @@ from transd.sampler.prior.record import (
 )
 from transd.sampler.state import TREND_ZONES, State, middle
 
-_LARGE_SHARE = 0.12
-"""ε. Of 28 interfaces, about three are then major ones, such as the basement and the Moho."""
-_DROP_WEIGHT = 0.2
-"""L where Vs drops, beside 1 where it rises: a strong low-velocity layer is the exception."""
-_CRUST_STEP, _MANTLE_STEP = 0.05, 0.025
-"""The scales of T, km/s. A step of this size is about the least that converted waves can show."""
-_MANTLE_ONSET, _MANTLE_VS = 4.1, 4.3
-"""Over this range of the Vs above, the crust's scale passes into the mantle's."""
+
+class Steps(NamedTuple):
+    """The distribution of one layer's step."""
+
+    large_share: float
+    """ε."""
+    drop_weight: float
+    """L where Vs drops, beside 1 where it rises."""
+    scale: float
+    """That of T, km/s. A step of this size is about the least that converted waves can show."""
+
+
+_CRUST, _MANTLE, _LARGE = Steps(0.12, 0.2, 0.05), Steps(0.0, 1.0, 0.025), Steps(1.0, 0.2, 1.0)
+"""A crust has one or two major interfaces, such as the basement, and a strong low-velocity layer is the
+exception. The mantle's are the tail of T, so that it has no second Moho."""
+_MOST_IN_CRUST, _LEAST_IN_MANTLE = (3.0, 3.6, 4.1, 4.45), (3.7, 4.05, 4.8, 5.1)
+"""Limits on the corners of w, km/s. Mafic granulite reaches 4.1 and eclogite 4.45; melt slows mantle to 4."""
+UNDER_THE_MOHO = (4.0, 4.4, 4.75, 5.1)
+"""The corners of w for the first layer of the mantle: the usual speeds of Sn, and their extremes."""
+_MOHO_RISE = (0.1, 0.25)
+"""The least rise in Vs at a Moho, and the least usual one, km/s."""
+_MANTLE_RISE = (0.05, 0.15)
+"""The usual and the greatest rise just below the Moho, km/s. The Moho is thus the last large rise."""
+_MANTLE_GRADIENT = 0.005
+"""The rate at which that limit grows with depth, 1/s. It is twice ak135's steepest above 410 km."""
 _TREND_TOP = 30.0
 """The depth at which the trend begins, km: about the top of a continental mantle."""
 _TREND_SPREAD = 0.1 / sqrt(40)
@@ -71,12 +89,13 @@ class SteppedVs(Factor):
             row, fraction = locate_bounds(prior, row, middle(state, i))
             a, b = vs_bound(prior, LOW, row, fraction), vs_bound(prior, USUAL_LOW, row, fraction)
             c, d = vs_bound(prior, USUAL_HIGH, row, fraction), vs_bound(prior, HIGH, row, fraction)
+            steps, (a, b, c, d) = _steps_of(i, state.moho), _corners(state, i, a, b, c, d)
             if not a < vs < d:
                 return -inf
-            density = _large_step(vs, above, a, b, c, d)
-            if i > 0:
-                small = _small_step(vs, above + trend - trend_above, _step_scale(above), a, b, c, d)
-                density = _LARGE_SHARE * density + (1 - _LARGE_SHARE) * small
+            small = _small_step(vs, above + trend - trend_above, steps.scale, a, b, c, d)
+            density = (1 - steps.large_share) * small
+            if steps.large_share:
+                density += steps.large_share * _large_step(vs, above, steps.drop_weight, a, b, c, d)
             total, product = multiply(total, product, _soft_bounds(vs, a, b, c, d) * density)
             above, trend_above = vs, trend
         return total + log(product)
@@ -87,7 +106,15 @@ class SteppedVs(Factor):
         for layer in range(states["n"].max() + 1):
             depth = (states["edges"][:, layer] + states["edges"][:, layer + 1]) / 2
             trend = trend_at(states["vs_trend"].T, prior, depth)
-            above = _draw_steps(above, above + trend - trend_above, bounds_at(prior, depth), rng)
+            low, high, usual_low, usual_high = bounds_at(prior, depth)
+            each = zip(states, low, usual_low, usual_high, high, strict=True)
+            rows = np.array(
+                [
+                    (*_steps_of(layer, state.moho), *_corners(state, min(layer, state.n), *w))
+                    for state, *w in each
+                ]
+            )
+            above = _draw_steps(above, above + trend - trend_above, rows.T, rng)
             states["vs"][:, layer], trend_above = above, trend
 
 
@@ -118,9 +145,27 @@ def _clip(x: Any, low: float, high: float) -> Any:
 
 
 @register_jitable
-def _step_scale(above: Any) -> Any:
-    mantle = _clip((above - _MANTLE_ONSET) * (1 / (_MANTLE_VS - _MANTLE_ONSET)), 0.0, 1.0)
-    return _CRUST_STEP + mantle * (_MANTLE_STEP - _CRUST_STEP)
+def _steps_of(layer: int, moho: int) -> Steps:
+    if layer == 0 or layer == moho:
+        return _LARGE
+    return _CRUST if layer < moho else _MANTLE
+
+
+@register_jitable
+def _corners(
+    state: State, layer: int, a: float, b: float, c: float, d: float
+) -> tuple[float, float, float, float]:
+    """The corners of a layer's w, from those of any rock at its depth and from the layers above it."""
+    if layer < state.moho:
+        most = _MOST_IN_CRUST
+        return min(a, most[0]), min(b, most[1]), min(c, most[2]), min(d, most[3])
+    if layer == state.moho:
+        (a, b, c, d), above = UNDER_THE_MOHO, state.vs[layer - 1]
+        return max(a, above + _MOHO_RISE[0]), max(b, above + _MOHO_RISE[1]), c, d
+    least = _LEAST_IN_MANTLE
+    reach = state.vs[state.moho] + _MANTLE_GRADIENT * (state.edges[layer] - state.edges[state.moho])
+    c, d = min(max(c, least[2]), reach + _MANTLE_RISE[0]), min(max(d, least[3]), reach + _MANTLE_RISE[1])
+    return min(max(a, least[0]), c - 0.2), min(max(b, least[1]), c - 0.1), c, d
 
 
 @register_jitable
@@ -130,10 +175,10 @@ def _soft_bounds(vs: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @inlined
-def _large_step(vs: float, above: float, a: float, b: float, c: float, d: float) -> float:
+def _large_step(vs: float, above: float, drop_weight: float, a: float, b: float, c: float, d: float) -> float:
     """L / Z_L."""
     area, area_below = (d + c - b - a) / 2, _ramp_area(above, a, b) - _ramp_area(above, c, d)
-    return (1.0 if vs > above else _DROP_WEIGHT) / (area - (1 - _DROP_WEIGHT) * area_below)
+    return (1.0 if vs > above else drop_weight) / (area - (1 - drop_weight) * area_below)
 
 
 @inlined
@@ -158,19 +203,20 @@ def _mean_cdf(start: float, end: float, scale: float) -> float:
     return (start + end) / (2 * (sqrt(2 * scale**2 + start**2) + sqrt(2 * scale**2 + end**2)))
 
 
-def _draw_steps(above: np.ndarray, centre: np.ndarray, bounds: np.ndarray, rng: Generator) -> np.ndarray:
+def _draw_steps(above: np.ndarray, centre: np.ndarray, columns: np.ndarray, rng: Generator) -> np.ndarray:
     """Draw one layer's Vs in many models by rejection, which needs none of the integrals above.
 
-    `above` is 0 for the top layer. Models whose trials were all rejected get more of them in the next round.
+    `columns` hold each model's `Steps` and corners. Models whose trials were all rejected get more of them in
+    the next round.
     """
-    is_large = (above == 0) | (rng.random(above.size) < _LARGE_SHARE)
+    is_large = rng.random(above.size) < columns[0]
     vs, trials = np.zeros(above.size), 2
     while (rows := np.flatnonzero(vs == 0)).size:
-        (a, d, b, c), shape = bounds[:, rows], (trials, rows.size)
-        small = centre[rows] + _step_scale(above[rows]) * rng.standard_t(2, shape)
+        (_, drop_weight, scale, a, b, c, d), shape = columns[:, rows], (trials, rows.size)
+        small = centre[rows] + scale * rng.standard_t(2, shape)
         trial = np.where(is_large[rows], rng.uniform(a, d, shape), small)
         is_drop = is_large[rows] & (trial <= above[rows])
-        is_kept = rng.random(shape) < _soft_bounds(trial, a, b, c, d) * np.where(is_drop, _DROP_WEIGHT, 1)
+        is_kept = rng.random(shape) < _soft_bounds(trial, a, b, c, d) * np.where(is_drop, drop_weight, 1)
         vs[rows] = np.where(is_kept, trial, 0)[is_kept.argmax(axis=0), np.arange(rows.size)]
         trials = min(4 * trials, 1 + 2**18 // rows.size)
     return vs
