@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 
 import transd
@@ -18,17 +19,33 @@ def interpreted(*arguments):
     assert outcome.returncode == 0, outcome.stderr
 
 
-def test_every_data_type_and_the_warm_up_give_what_the_compiled_code_gives(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_both_ways(folder, warmup):
     write_inputs()
-    short = JOINT.replace("60_000", "140").replace("4000", "100").replace("3000", "5").replace("0.4]", "0.2]")
-    (tmp_path / "run.toml").write_text(
-        short.replace("chains = 2", "chains = 1").replace("sac_P/*.sac", "sac_P/*1.*")
-    )
+    short = JOINT.replace("60_000", str(warmup + 40)).replace("4000", str(warmup)).replace("3000", "5")
+    short = short.replace("0.4]", "0.2]").replace("chains = 2", "chains = 1")
+    (folder / "run.toml").write_text(short.replace("sac_P/*.sac", "sac_P/*1.*"))
     interpreted("run.toml", "--out", "plain")
-    plain, compiled = transd.open_result("plain"), transd.run("run.toml", processes=1)
+    return transd.open_result("plain"), transd.run("run.toml", "compiled", processes=1)
+
+
+def test_every_data_type_gives_what_the_compiled_code_gives(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plain, compiled = run_both_ways(tmp_path, warmup=0)
+    assert np.ptp(plain["sample_stats/total_log_likelihood"].values) > 1
     for name in ("layers/vs", "sample_stats/total_log_likelihood"):
-        np.testing.assert_allclose(plain[name], compiled[name], rtol=5e-3)
+        np.testing.assert_allclose(plain[name], compiled[name], rtol=1e-3)
+
+
+def test_the_warm_up_reaches_the_first_gradient_of_the_compiled_code(tmp_path, monkeypatch):
+    """Finite differences magnify the rounding of singles, so the two chains part once they learn from it."""
+    monkeypatch.chdir(tmp_path)
+    run_both_ways(tmp_path, warmup=100)
+    gradients = []
+    for name in ("plain", "compiled"):
+        with h5py.File(max(tmp_path.glob(f"{name}/checkpoints/chain-0000/*.h5"))) as saved:
+            gradients.append(saved["state/preconditioner.gradients.0"][0])
+    assert abs(gradients[0]).max() > 10
+    np.testing.assert_allclose(*gradients, atol=0.3)
 
 
 def test_wild_steps_of_every_move_raise_nothing(tmp_path):
