@@ -57,6 +57,11 @@ def folder_for(work: Callable[..., Row], out: Path) -> Path:
     return out / _version_of(work).digest
 
 
+def _keep_quiet() -> None:
+    """Print no warning. To disable logging would also keep the warnings out of each result."""
+    logging.getLogger("transd").addHandler(logging.NullHandler())
+
+
 def cached_rows(work: Callable[[Case], Row], cases: dict[str, Case], out: Path) -> list[Row]:
     """The row that `work` gives for each case, computed on all cores.
 
@@ -68,5 +73,5 @@ def cached_rows(work: Callable[[Case], Row], cases: dict[str, Case], out: Path) 
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{name}.json" for name in cases]
     print(f"{sum(map(Path.exists, paths))} of {len(paths)} rows are already in {folder}", flush=True)
-    with ProcessPoolExecutor(initializer=logging.disable, initargs=[logging.WARNING]) as pool:
+    with ProcessPoolExecutor(initializer=_keep_quiet) as pool:
         return list(pool.map(version.row, paths, [partial(work, case) for case in cases.values()]))
