@@ -19,8 +19,10 @@ from benchmarks.common.inverting import RUN, inverted, written
 from benchmarks.common.options import add_more, parser_for, tag_of
 from benchmarks.common.scores import holds, in_words
 from benchmarks.common.tables import print_table
+from forward.tilted_axes import averaged
 from testbed.directions import random_site, with_axes
 from testbed.sites import Site
+from transd.likelihood.crust import crust_of
 from transd.posterior.profile import Band, turn_between
 
 EVENTS, NOISE = 60, 0.1
@@ -71,21 +73,21 @@ def one_sided(more: str, case: tuple[str, int]) -> Row:
             RUN.replace('.sac"', '.sac"\n' + more.partition("[")[0]) + "".join(more.partition("[")[1:])
         )
         _, row = inverted(run)
+    crust = crust_of(averaged(site.model), site.levels[-1])
     return row | {
-        "moho": [
-            site.levels[-1],
-            *(row["estimates"]["moho_depth"][k] for k in ("median", "lower", "upper")),
-        ],
+        name: [true, *(row["estimates"][name][k] for k in ("median", "lower", "upper"))]
+        for name, true in (("moho_depth", crust.thickness), ("crust_vpvs", crust.vp / crust.vs))
     }
 
 
 def print_one_sided(rows: list[Row]) -> None:
     print_table(
-        ("Site", "Moho, km", "Dip, °", "Warned of", "R-hat", "CPU s"),
+        ("Site", "Moho, km", "Vp/Vs", "Dip, °", "Warned of", "R-hat", "CPU s"),
         (
             (
                 r["name"],
-                in_words(r["moho"], 1),
+                in_words(r["moho_depth"], 1),
+                in_words(r["crust_vpvs"], 2),
                 "{median:.0f} ({lower:.0f} to {upper:.0f})".format(**r["estimates"]["moho_dip"]),
                 ", ".join(word for word in ("dips", "anisotropy") if word in " ".join(r["warnings"])),
                 f"{r['largest_rhat']:.2f}",
@@ -94,7 +96,8 @@ def print_one_sided(rows: list[Row]) -> None:
             for r in rows
         ),
     )
-    print(f"\nThe interval holds the Moho in {sum(holds(row['moho']) for row in rows)} of {len(rows)}")
+    moho, vpvs = (sum(holds(row[name]) for row in rows) for name in ("moho_depth", "crust_vpvs"))
+    print(f"\nOf {len(rows)} intervals, {moho} hold the Moho and {vpvs} Vp/Vs")
 
 
 def sampled(more: str, keep: Path, case: tuple[str, bool]) -> Row:

@@ -24,6 +24,8 @@ from transd.problem.preparation import data_sections
 from transd.runfile import RunSource, Settings, load_settings
 from transd.runfile.template import paths_in
 
+_SIGNED = ("moho_relief", "moho_splitting")
+
 
 def predict(run: RunSource, model: forward.Model, *, data: OwnData = ()) -> xr.Dataset:
     """Give what a model predicts for each data set, without noise.
@@ -78,7 +80,7 @@ def log_likelihood(run: RunSource, model: forward.Model, *, data: OwnData = (), 
         if name not in names:
             raise InputError(f"this run has no parameter `{name}`; it has {', '.join(names)}")
         given[name] = np.asarray(value).item() if np.size(value) == 1 else value
-        least, words = (-1, "is at least −1") if name == "moho_relief" else (0, "is not negative")
+        least, words = (-1, "is at least −1") if name in _SIGNED else (0, "is not negative")
         if not (isinstance(given[name], Real) and least <= given[name] < inf):
             raise InputError(f"`{name}` must be one number that {words}, not {value!r}")
     moho = prepared.moho_of(model, **{name: given[name] for name in MOHO_VARIABLES if name in given})

@@ -32,10 +32,9 @@ from transd.datatypes.stacks import Stacks, observed_stacks
 from transd.errors import InputError
 from transd.likelihood import geometry
 from transd.likelihood import passband as filters
-from transd.likelihood.crust import moho_in
 from transd.likelihood.dataset import Dataset, Fit, Gain, Levels
 from transd.likelihood.error_model import SPREAD, USUAL, Clear, stacking_weights, usual_variance
-from transd.likelihood.geometry import Reach, layers_above
+from transd.likelihood.geometry import Reach
 from transd.likelihood.passband import Passband, resample
 from transd.likelihood.sectors import Departures
 from transd.likelihood.windows import MOST_FREQUENCIES
@@ -130,8 +129,7 @@ class ReceiverFunctionStacks(Stacks):
         if term.is_harmonic:
             stack_terms.harmonic(term, work)
         else:
-            seen, moho = layers_above(layers, term.seen_depth), moho_in(fit.moho)
-            stack_terms.dip_ratios(term, seen, moho, work)
+            seen, moho = stack_terms.begin_stack(term, layers, work, fit)
             stack_terms.flat_motion(term, seen, moho, work, fit.gain)
             _divide(term, work, fit.gain)
         stack_terms.project(term, work)

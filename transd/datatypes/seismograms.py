@@ -18,10 +18,9 @@ from transd.datatypes.stack_terms import Spectrum, StackTerm, StackWork, complex
 from transd.datatypes.stacks import Stacks, observed_stacks
 from transd.errors import InputError
 from transd.likelihood.cross_convolution import DISPLAY_TIMES, Correlogram, Stack, residual, stack_of
-from transd.likelihood.crust import moho_in
 from transd.likelihood.dataset import Fit, Levels
 from transd.likelihood.error_model import Clear, usual_variance
-from transd.likelihood.geometry import conversion_span, layers_above, slowness_bins
+from transd.likelihood.geometry import conversion_span, slowness_bins
 from transd.likelihood.windows import MOST_FREQUENCIES, Band, Window, retained, spectra_of
 from transd.records import Event
 
@@ -47,8 +46,7 @@ class Seismograms(Stacks):
         if term.is_harmonic:
             stack_terms.harmonic(term, work)
         else:
-            seen, moho = layers_above(layers, term.seen_depth), moho_in(fit.moho)
-            stack_terms.dip_ratios(term, seen, moho, work)
+            seen, moho = stack_terms.begin_stack(term, layers, work, fit)
             stack_terms.flat_motion(term, seen, moho, work, fit.gain)
             cross_convolve(term, work, fit.gain)
         stack_terms.project(term, work)

@@ -102,6 +102,7 @@ class StackFit:
             "scale": scale,
             "floor": floor if self.modelled.scattering else None,
             "sees_dip": self.has_directions and self.modelled.dip,
+            "splitting": errors.splitting * self.modelled.scattering,
             "attributes": attributes,
             "frequency": self.gathered.frequency,
             "whitenings": fitted,

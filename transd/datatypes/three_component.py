@@ -25,9 +25,8 @@ from transd.datatypes.stack_fit import Modelled, StackFit
 from transd.datatypes.stack_terms import RADIAL, TRANSVERSE, StackWork
 from transd.datatypes.stacks import Stacks, TraceErrors
 from transd.likelihood.cross_convolution import DISPLAY_TIMES, Correlogram
-from transd.likelihood.crust import MohoGeometry, moho_in
+from transd.likelihood.crust import MohoGeometry
 from transd.likelihood.dataset import EXCLUDED, MAX_LAYERS, Fit, Levels, Observed
-from transd.likelihood.geometry import layers_above
 from transd.likelihood.windows import Band, Window
 from transd.records import Event
 
@@ -73,8 +72,7 @@ class ThreeComponents(Stacks):
         if term.is_harmonic:
             stack_terms.harmonic(term, work)
         else:
-            seen, moho = layers_above(layers, term.seen_depth), moho_in(fit.moho)
-            stack_terms.dip_ratios(term, seen, moho, work)
+            seen, moho = stack_terms.begin_stack(term, layers, work, fit)
             if not _add_sectors(term, seen, moho, work, np.float32(fit.gain)):
                 return EXCLUDED * term.count
             cross_convolve(term, work, fit.gain)

@@ -26,6 +26,7 @@ MOHO_VARIABLES = tuple(
         "regional_dip",
         "regional_dip_direction",
         "relief",
+        "splitting",
     )
 )
 """The names in a result of what describes the Moho."""
@@ -44,7 +45,7 @@ _SHALLOWEST_UNDER_WATER = 3
 
 
 class MohoGeometry(NamedTuple):
-    """Where a model's Moho lies under the station."""
+    """Where a model's Moho lies under the station, and how body waves see it."""
 
     depth: float = 0.0
     """That of an interface of the model, km."""
@@ -58,6 +59,8 @@ class MohoGeometry(NamedTuple):
     """The same over the 20 km around, from which the multiples are reflected."""
     relief: float = 0.0
     """The fraction by which it lies deeper where body waves cross it, on average, than under the station."""
+    splitting: float = 0.0
+    """The logarithm of the factor by which anisotropy makes the S of body waves slower above it."""
 
     @classmethod
     def named(cls, values: Mapping[str, float]) -> "MohoGeometry":
@@ -67,17 +70,8 @@ class MohoGeometry(NamedTuple):
         slopes = [
             np.tan(dip) * wave(to) for dip, to in np.radians([local, regional]) for wave in (np.cos, np.sin)
         ]
-        return cls(
-            *map(
-                float,
-                (
-                    values["moho_depth"],
-                    values.get("moho_thickness", 0.0),
-                    *slopes,
-                    values.get("moho_relief", 0.0),
-                ),
-            )
-        )
+        depth, thickness, *_, relief, splitting = (float(values.get(name, 0)) for name in MOHO_VARIABLES)
+        return cls._make([depth, thickness, *map(float, slopes), relief, splitting])
 
     def variables(self) -> dict[str, Any]:
         """The values of MOHO_VARIABLES. A direction is the azimuth in which the Moho deepens."""
@@ -85,7 +79,8 @@ class MohoGeometry(NamedTuple):
         angles = [
             angle for s in slopes for angle in (np.degrees(np.arctan(abs(s))), np.angle(s, deg=True) % 360)
         ]
-        return dict(zip(MOHO_VARIABLES, (self.depth, self.thickness, *angles, self.relief), strict=True))
+        values = self.depth, self.thickness, *angles, self.relief, self.splitting
+        return dict(zip(MOHO_VARIABLES, values, strict=True))
 
 
 class MohoRule(NamedTuple):
@@ -117,7 +112,8 @@ def moho_rule(section: Moho, prior: Prior, under_water: bool = False) -> MohoRul
 
 @inlined
 def moho_in(values: np.ndarray) -> MohoGeometry:
-    return MohoGeometry(values[0], values[1], values[2], values[3], values[4], values[5], values[6])
+    v = values
+    return MohoGeometry(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7])
 
 
 @inlined

@@ -175,6 +175,8 @@ class Dataset(ABC):
     observed: Observed
     sees_dip: bool = False
     """Whether `misfit` models the Moho's dip."""
+    splitting: float = 0.0
+    """The standard deviation of the Moho's `splitting` that these data suggest, if `misfit` models it."""
     scale: Noise | None = None
     floor: Noise | None = None
     gain: Gain | None = None

@@ -19,6 +19,8 @@ to ℓ. Waves that are converted on their way up move the ground along the line 
 form the gradient of a potential in s, and fill R and T alike. Waves that are scattered as they reverberate
 add to R alone, and a small part of them is common to all directions. Anisotropy that the model lacks is one
 more component. It varies with twice the back azimuth, and changes the mean over all directions by as much.
+It also splits the Moho's S waves, of which a stack may show mostly one. That shifts their lags, which no
+added error can describe, so it is sampled as `MohoGeometry.splitting`.
 
 The few `Sizes` are learnt from what flat layers cannot touch: T, and the differences between the sectors of a
 stack. The shapes and the priors of the sizes were set by `benchmarks.earths.errors`, on Earths that no
@@ -52,6 +54,9 @@ _DIRECT, _CRUST, _CRUST_DECAY, _MANTLE = 0.1, 0.004, 15.0, 1e-4
 mantle's. They are those of a Moho, and of a step of 5 % below it."""
 _MANTLE_Q = 80.0
 """That of PREM's asthenosphere, which takes the high frequencies from late multiples."""
+_SPLITTING_PER_ANISOTROPY = 1.5
+"""Half the delay between the split S waves of a crust, over its S time and `Sizes.anisotropy`, √s. It is the
+median at the tuning stations of `benchmarks.coverage.directions one-sided axis`."""
 _UNSEEN = 0.2
 """The standard deviation of the logarithm of the stacks' error, given the size that the sectors show."""
 
@@ -233,6 +238,8 @@ class ErrorModel:
         excess = np.log([sizes.anisotropy / sizes.scattering for sizes in plausible])
         self.least_anisotropy = float(np.exp(excess.mean() - 2 * excess.std()))
         """The lower end of the 95 % interval of the size of anisotropy over that of scattering."""
+        self.splitting = 0.0 if has_axes else _SPLITTING_PER_ANISOTROPY * self.sizes.anisotropy
+        """The standard deviation of `MohoGeometry.splitting`."""
         source = np.mean([(sizes.source / sizes.noise) ** 2 for sizes in plausible])
         self._independent, self._powers = channels.noise + source * channels.own[:, None], mean
         self._spectra = np.array([(p := pulses(lags, frequency, np.sqrt(power))) @ p.T for power in mean])

@@ -37,6 +37,7 @@ UNITS = {
     "moho_regional_dip": "degree",
     "moho_regional_dip_direction": "degree",
     "moho_relief": "1",
+    "moho_splitting": "1",
     "crust_vs": "km/s",
     "crust_vp": "km/s",
     "crust_vpvs": "1",

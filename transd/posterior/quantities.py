@@ -25,6 +25,7 @@ MOHO = {
     "moho_regional_dip": "Regional dip",
     "moho_regional_dip_direction": "Regional dip direction",
     "moho_relief": "Moho relief",
+    "moho_splitting": "Splitting",
 }
 SITE = {"water_depth": "Water depth", "ice_thickness": "Ice thickness", "sediment_q": "Qs/Vs of sediment"}
 ISOTROPIC = {"xi": 1, "anisotropy": 0}

@@ -22,8 +22,8 @@ from transd.text import aligned, whole
 if TYPE_CHECKING:
     import forward
 
-_NOT_TABLED = ("moho_regional_dip", "moho_regional_dip_direction", "moho_relief")
-"""These describe the Moho away from the station."""
+_NOT_TABLED = ("moho_regional_dip", "moho_regional_dip_direction", "moho_relief", "moho_splitting")
+"""These describe what the waves meet away from the station, and in some directions only."""
 
 
 @dataclass(frozen=True)

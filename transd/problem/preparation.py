@@ -145,7 +145,8 @@ class Builder:
                 update={"radial_anisotropy": both and not section.azimuthal_anisotropy}
             )
         noise, has_dip = noise_parameters(context.datasets), any(d.sees_dip for d in context.datasets)
-        prior = make_prior(section, self._bounds, self._rule, noise, settings.site, has_dip)
+        splitting = max((dataset.splitting for dataset in context.datasets), default=0.0)
+        prior = make_prior(section, self._bounds, self._rule, noise, settings.site, has_dip, splitting)
         check_physics(context.datasets, prior.physics)
         return Problem(
             _without_arrays(settings),

@@ -1,5 +1,7 @@
 """A draw: the exact layers of a state, its noise parameters, and the quantities derived from them."""
 
+from itertools import compress
+
 import numpy as np
 
 import forward
@@ -53,8 +55,8 @@ def site_of(site: np.ndarray, prior: PriorRecord) -> dict[str, np.ndarray]:
 
 
 def _moho_variables(prior: PriorRecord) -> list[str]:
-    depth, thickness, *dips = MOHO_VARIABLES
-    return [depth, *([thickness] if prior.moho_gradient else []), *(dips if prior.moho_dip else [])]
+    is_sampled = True, prior.moho_gradient, *[prior.moho_dip] * 5, prior.splitting_spread
+    return list(compress(MOHO_VARIABLES, is_sampled))
 
 
 def moho_in(draw: np.ndarray) -> MohoGeometry:

@@ -34,6 +34,7 @@ class State:
     """A variate from which `prior.moho` takes the Moho's thickness."""
     moho_shape: Annotated[np.ndarray, np.float64, 5]
     """Its local slope, its regional slope and its relief, as in `MohoGeometry`."""
+    moho_splitting: float
     vs: Annotated[np.ndarray, np.float64, MAX_LAYERS]
     layer_vpvs: Annotated[np.ndarray, np.float64, MAX_LAYERS]
     """Used where each layer has its own Vp/Vs."""
@@ -61,6 +62,7 @@ def copy_parameters(source: State, target: State) -> None:
     """Copy all that a move may change. Only the layers in use are copied."""
     target.n, target.deep_anomaly = source.n, source.deep_anomaly
     target.moho, target.moho_transition = source.moho, source.moho_transition
+    target.moho_splitting = source.moho_splitting
     for index in range(len(source.moho_shape)):
         target.moho_shape[index] = source.moho_shape[index]
     for i in range(source.n + 2):

@@ -5,10 +5,12 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import forward
+from testbed.directions import random_site
 from transd.datatypes.bodin2014 import prepare_summed_waveforms
 from transd.datatypes.seismograms import gather, prepare_seismograms
 from transd.datatypes.stack_fit import Modelled
 from transd.errors import InputError
+from transd.likelihood.crust import MohoGeometry
 from transd.likelihood.dataset import Levels
 from transd.likelihood.geometry import Reach, slowness_bins
 from transd.likelihood.joint import Likelihood
@@ -165,3 +167,19 @@ def test_an_event_that_shows_no_noise_does_not_take_over_its_bin():
     good = [replace(event, transverse=None) for event in events([0.06] * 10)]
     blind = replace(events(seed=1, record=(-7, 120))[0], transverse=None, name="blind")
     assert prepared([*good, blind]).shares["blind"] < 0.35
+
+
+def test_splitting_shows_the_waves_a_slower_crust():
+    dataset, slowing = prepared(events([0.05, 0.07])), 0.03
+    slower = forward.Model([35, 0], [6.3, 8.1], [3.6 * np.exp(-slowing), 4.5], [2.8, 3.3])
+    split = dataset.whitened(crust(), Levels(1, moho=MohoGeometry(35, splitting=slowing)))
+    np.testing.assert_allclose(split, dataset.whitened(slower, Levels(1)), atol=1e-3)
+    assert abs(split - dataset.whitened(crust(), Levels(1))).max() > 1
+
+
+def test_more_splitting_is_allowed_where_the_records_show_anisotropy():
+    def spread(kind):
+        model, rays = random_site(kind, 101)[0].model, {"back_azimuths": np.arange(24) * 15, "delta": 0.2}
+        return prepared(events([0.06] * 24, model=model, **rays), modelled=Modelled(FLAT.reach)).splitting
+
+    assert spread("flat") < 0.005 and 0.015 < spread("axis") < 0.06  # Each S is 3 % off their mean.

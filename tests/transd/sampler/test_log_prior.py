@@ -63,6 +63,7 @@ def log_moho(state):
     of_depth = stats.t(4, np.log(35), 0.35).logpdf(np.log(depth)) - np.log(depth)
     return (
         of_depth
+        + stats.norm(0, 0.02).logpdf(state.moho_splitting)
         + stats.cauchy(0, 6).logpdf(state.moho_transition)
         + stats.multivariate_t(np.zeros(5), df=1).logpdf(shape)
         + 2 * np.log(1 - (sizes / np.tan(np.radians(30))) ** 2).sum()

@@ -32,7 +32,9 @@ AXES = EARTH | {"azimuthal_anisotropy": True}
 MINIMAL = [
     move
     for move in MOVES
-    if move.name.startswith(("change_", "birth_", "unit_", "move_interface", "turn_", "choose_", "trade_r"))
+    if move.name.startswith(
+        ("change_", "birth_", "unit_", "move_interface", "turn_", "choose_", "trade_r", "trade_s")
+    )
 ]
 """The moves of the usual transdimensional sampler. They are enough to reach every model."""
 DRAWS, THIN = 2400, 250
@@ -47,7 +49,7 @@ def problem_with(gains=(), site=None, dip=False, **prior):
     if not (gains or dip):
         return problem
     section, rule = problem.settings.prior, MohoRule(*problem.prior.record.moho_rule)
-    prior = make_prior(section, vs_bounds(section, None), rule, gains, problem.settings.site, dip)
+    prior = make_prior(section, vs_bounds(section, None), rule, gains, problem.settings.site, dip, 0.02 * dip)
     if dip and section.interfaces:  # A default prior has a gradient, but single moves mix slowly under it.
         prior = replace(prior, factors=(*prior.factors, MohoGradient(prior.record)))
     return replace(problem, prior=prior)
@@ -79,6 +81,7 @@ def physics(draws):
         dips = np.log(np.c_[draws["moho_dip"], draws["moho_regional_dip"], abs(draws["moho_relief"]) * 1e3])
         turn = np.radians(draws["moho_dip_direction"] - draws["moho_regional_dip_direction"])
         yield np.c_[dips, dips**2, np.cos(turn), np.sign(draws["moho_relief"]), draws["moho_thickness"]]
+        yield np.c_[draws["moho_splitting"], draws["moho_splitting"] ** 2]
     for name, middle in {"water_depth": 3.5, "ice_thickness": 2.5, "sediment_q": 50}.items():
         if name in draws.dtype.names:
             yield np.c_[draws[name], (draws[name] - middle) ** 2, draws["thickness"][:, 1], draws["vs"][:, 1]]

@@ -48,6 +48,6 @@ def about_anisotropy(result: xr.DataTree) -> Iterator[str]:
             yield (
                 f"{dataset_label(result, name)}: they vary with twice the back azimuth by more than "
                 "scattering explains, as anisotropy would make them. The model is an average over "
-                "directions, and its Moho may be a kilometre or two too deep. See `transd harmonics`, or set "
-                "prior.azimuthal_anisotropy."
+                "directions, and the intervals of the Moho and of Vp/Vs are wider for it. See `transd "
+                "harmonics`, or set prior.azimuthal_anisotropy."
             )

@@ -3,7 +3,8 @@
 A deformation holds three curves: the changes of ln Vs, of the logarithm of the excess of Vp/Vs, and of the
 logarithm of the S time across a layer. In one family they are functions of the vertical S time from the top.
 In the other they are functions of Vs, and so follow a sharp contrast wherever it lies. Further values change
-the trend, the deep mantle, the site, the gains, a shared Vp/Vs, and the Moho's thickness and shape.
+the trend, the deep mantle, the site, the gains, a shared Vp/Vs, and the Moho's thickness, shape and
+splitting.
 
 Each deformation has an exact inverse, which `sign` = −1 selects.
 """
@@ -39,7 +40,8 @@ _SITE = _DEEP + 1
 _GAINS = _SITE + len(SITE)
 _SHARED_VPVS = _GAINS + _MOST_GAINS
 _MOHO = _SHARED_VPVS + 1
-SIZE = _MOHO + 6
+_SPLITTING = _MOHO + 6
+SIZE = _SPLITTING + 1
 
 
 class Walk:
@@ -73,7 +75,8 @@ def widest_deformation(prior: JointPrior, family: int) -> np.ndarray:
     if "moho_transition" in prior.parameters:
         widest[_MOHO] = TRANSITION_SCALE
     if "moho_shape" in prior.parameters:
-        widest[_MOHO + 1 :] = 3 * DIP_SCALE * np.array([1, 1, 1, 1, RELIEF_PER_SLOPE])
+        widest[_MOHO + 1 : _SPLITTING] = 3 * DIP_SCALE * np.array([1, 1, 1, 1, RELIEF_PER_SLOPE])
+    widest[_SPLITTING] = 2 * record.splitting_spread
     widest[_SITE:_GAINS] = np.ptp(record.site, axis=0) / 3
     widest[_GAINS:_SHARED_VPVS][: record.gains] = 0.2
     return widest
@@ -91,6 +94,7 @@ def deform(state: State, prior: PriorRecord, change: np.ndarray, family: int, si
         state.noise[prior.gain[number].index] *= exp(sign * change[_GAINS + number])
     state.shared_vpvs[CRUST] += sign * change[_SHARED_VPVS]
     state.moho_transition += sign * change[_MOHO]
+    state.moho_splitting += sign * change[_SPLITTING]
     for axis in range(len(state.moho_shape)):
         state.moho_shape[axis] += sign * change[_MOHO + 1 + axis]
     return _by_time(state, change, sign) if family == BY_TIME else _by_vs(state, change, sign)

@@ -10,7 +10,15 @@ from transd.sampler.moves.tuning import Tuning
 from transd.sampler.moves.variates import jitter, pick
 from transd.sampler.prior.moho import DIP_SCALE, LOCAL_OVER_REGIONAL, RELIEF_PER_SLOPE, TRANSITION_SCALE
 from transd.sampler.prior.record import HIGH, LOW, PriorRecord
-from transd.sampler.state import State, copy_layer, insert_interface, layer_at, remove_interface, thickness
+from transd.sampler.state import (
+    CRUST,
+    State,
+    copy_layer,
+    insert_interface,
+    layer_at,
+    remove_interface,
+    thickness,
+)
 
 _RELOCATION = 4.0
 """A typical step of the Moho past other interfaces, km: about their spacing."""
@@ -143,6 +151,22 @@ def trade_relief(state: State, prior: PriorRecord, tuning: Tuning, rng: Generato
     change = jitter(tuning.step * DIP_SCALE * RELIEF_PER_SLOPE, rng)
     state.moho_shape[4] = (1 + state.moho_shape[4]) * exp(-change) - 1
     return _deepen(state, exp(change)) - change
+
+
+@kernel
+def trade_splitting(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator) -> float:
+    """Trade the splitting against the depths of all interfaces, and against the crust's Vp if it is free."""
+    change = jitter(tuning.step * prior.splitting_spread, rng)
+    state.moho_splitting -= change
+    scaled = 0
+    if prior.vpvs_per_layer:
+        scaled = state.moho or state.n + 1
+        for i in range(scaled):
+            state.layer_vpvs[i] *= exp(change)
+    elif prior.vpvs[CRUST, LOW] < prior.vpvs[CRUST, HIGH]:
+        scaled = 1
+        state.shared_vpvs[CRUST] *= exp(change)
+    return _deepen(state, exp(change)) + scaled * change
 
 
 @inlined

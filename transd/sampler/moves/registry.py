@@ -67,6 +67,7 @@ MOVES = (
     Move(moho.change_dip, 0.5, "moho_shape"),
     Move(moho.scale_dip, 0.3, "moho_shape"),
     Move(moho.trade_relief, 0.2, "moho_shape"),
+    Move(moho.trade_splitting, 0.2, "moho_splitting"),
     Move(delay_time.shift_delay, 1.5, "depths"),
     Move(delay_time.shift_unit, 0.8, "vs_steps", is_tuned=False),
     Move(preconditioned.preconditioned_walk, 11.0, "vs", is_tuned=False),

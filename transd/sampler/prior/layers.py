@@ -51,8 +51,8 @@ def build_layers(state: State, prior: PriorRecord, table: np.ndarray) -> tuple[i
         rows, tilted = 2 * SECOND_MODEL, SECOND_MODEL
         fill_axes(state, table, top, size)
     depth = state.edges[min(in_crust, state.n + 1)] + (state.site[COVER] if prior.ice else 0.0)
-    shape = state.moho_shape
-    moho = MohoGeometry(depth, moho_thickness(state), shape[0], shape[1], shape[2], shape[3], shape[4])
+    s = state.moho_shape
+    moho = MohoGeometry(depth, moho_thickness(state), s[0], s[1], s[2], s[3], s[4], state.moho_splitting)
     if moho.thickness:
         size = spread_moho(table, rows, size, top + in_crust, moho.thickness, tilted)
     if prior.q_rows:

@@ -1,4 +1,4 @@
-"""The prior of the Moho: which interface it is, how gradual, and how it dips.
+"""The prior of the Moho: which interface it is, how gradual, how it dips, and how its S waves split.
 
 The layers above the Moho are crust and those below it mantle. The priors of Vs and Vp/Vs differ between the
 two.
@@ -148,6 +148,22 @@ class MohoDip(Factor):
             states["moho_shape"][left] = slopes.T * [1, 1, 1, 1, RELIEF_PER_SLOPE]
             taper = _taper(np.add.reduceat(slopes**2, [0, 2, 4])).prod(axis=0)
             left = left[rng.random(left.size) >= taper]
+
+
+class MohoSplitting(Factor):
+    """Body waves may see the crust's fast or its slow S, whose mean is the model's. The prior is normal."""
+
+    parameters = frozenset({"moho_splitting"})
+
+    def __init__(self, prior: PriorRecord, spread: float) -> None:
+        prior.splitting_spread = spread
+
+    @staticmethod
+    def log_density(state: State, prior: PriorRecord) -> float:
+        return -((state.moho_splitting / prior.splitting_spread) ** 2) / 2
+
+    def draw(self, states: np.ndarray, prior: PriorRecord, rng: Generator) -> None:
+        states["moho_splitting"] = rng.normal(0, prior.splitting_spread, states.size)
 
 
 @register_jitable

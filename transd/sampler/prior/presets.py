@@ -16,7 +16,7 @@ from transd.sampler.prior.joint import JointPrior
 from transd.sampler.prior.layers import set_fixed_properties
 from transd.sampler.prior.lithology import LithologicalVpVs
 from transd.sampler.prior.mantle import ReferenceMantle
-from transd.sampler.prior.moho import MohoDepth, MohoDip, MohoGradient
+from transd.sampler.prior.moho import MohoDepth, MohoDip, MohoGradient, MohoSplitting
 from transd.sampler.prior.noise import NoiseAndGains
 from transd.sampler.prior.record import PRIOR, PriorRecord
 from transd.sampler.prior.reference import EARTH_VS, SEA_FLOOR_VS
@@ -33,6 +33,7 @@ def make_prior(
     noise: Sequence[Noise | Gain],
     site: Site,
     has_dip: bool = False,
+    splitting: float = 0.0,
 ) -> JointPrior:
     holder = np.zeros(1, PRIOR)
     prior = holder[0]
@@ -40,6 +41,8 @@ def make_prior(
     factors = [*_layering(prior, section, bounds, rule, site), NoiseAndGains(prior, noise)]
     if has_dip:
         factors.append(MohoDip(prior))
+    if splitting:
+        factors.append(MohoSplitting(prior, splitting))
     if section.has_reference_mantle:
         factors.append(ReferenceMantle(prior, section))
     if site.water_depth or site.ice or section.attenuation != "none":

@@ -65,6 +65,7 @@ class PriorRecord:
     """The probability that the Moho lies below `max_depth`."""
     moho_gradient: bool
     moho_dip: bool
+    splitting_spread: float
 
     # Vs
     bound_rows: int
