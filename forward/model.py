@@ -264,7 +264,7 @@ def _water_in(table: np.ndarray, wanted: bool | None) -> Water | None:
 
 
 @inlined
-def _row(table: np.ndarray, row: int, top: int, wanted: bool | None) -> np.ndarray | None:
+def row_of(table: np.ndarray, row: int, top: int, wanted: object) -> np.ndarray | None:
     if wanted is None:
         return None
     return table[row, top:]
@@ -286,11 +286,11 @@ def unpack(table: np.ndarray, size: int, physics: tuple) -> Layers:
     return Layers(
         *rows_of(table, top, size)[:4],
         _water_in(table, water),
-        _row(table, QP, top, attenuation),
-        _row(table, QS, top, attenuation),
-        _row(table, XI, top, sh),
-        _row(table, PHI, top, p_sv),
-        _row(table, ETA, top, p_sv),
+        row_of(table, QP, top, attenuation),
+        row_of(table, QS, top, attenuation),
+        row_of(table, XI, top, sh),
+        row_of(table, PHI, top, p_sv),
+        row_of(table, ETA, top, p_sv),
         table[XI : PLUNGE + 1, top:],
     )
 

@@ -11,8 +11,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A part of transd may import those in earlier rows only. "" is the package itself, with the public names.
 ORDER = [
-    {"errors", "records", "text", "jit", "version"},
-    {"settings", "storage", "parallel"},
+    {"errors", "records", "text", "jit", "version", "earth"},
+    {"settings", "storage", "parallel", "delays"},
     {"inputs", "likelihood"},
     {"sampler", "classical"},
     {"datatypes"},

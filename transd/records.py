@@ -5,9 +5,9 @@ clockwise from R seen from above. An unknown number is NaN.
 """
 
 from dataclasses import dataclass, field
-from math import nan
+from math import inf, nan
 from pathlib import Path
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,26 @@ class Station:
     longitude: float = nan
     elevation: float = nan
 
+    def distance_to(self, other: "Station") -> float:
+        """Along the surface of a sphere, km."""
+        north, east = np.radians([(self.latitude, other.latitude), (self.longitude, other.longitude)])
+        haversine = np.sin(np.ptp(north) / 2) ** 2 + np.prod(np.cos(north)) * np.sin(np.ptp(east) / 2) ** 2
+        return float(2 * 6371 * np.arcsin(np.sqrt(haversine)))
+
+
+class Rival(NamedTuple):
+    """A strong phase beside the incident wave."""
+
+    name: str
+    delay: float
+    """Its time from the incident wave's, s."""
+
+
+_RIVAL_DURATION = 30.0
+"""The seconds for which an earlier phase spoils a record: those of a source with its depth phases."""
+_LEAST_CLEAR = {"P": (-5.0, 20.0), "S": (-15.0, 10.0)}
+"""The times that hold the crust's conversions, s from the onset."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Recording:
@@ -45,6 +65,21 @@ class Recording:
     """Time of the first sample relative to the onset of the incident wave."""
     back_azimuth: float = nan
     distance: float = nan
+    arrival: str = ""
+    """The incident wave's name, such as SKS."""
+    rivals: tuple[Rival, ...] = ()
+
+    def is_crowded_by(self, delay: float) -> bool:
+        """Whether a phase at this delay overlaps the crust's conversions."""
+        start, end = _LEAST_CLEAR[self.phase]
+        return start - _RIVAL_DURATION < delay < end
+
+    @property
+    def clear(self) -> tuple[float, float]:
+        """The times between which no rival arrives, other than those that cannot be cut off."""
+        delays = [delay for _, delay in self.rivals if not self.is_crowded_by(delay)]
+        start = max((delay + _RIVAL_DURATION for delay in delays if delay < 0), default=-inf)
+        return start, min((delay for delay in delays if delay > 0), default=inf)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +119,8 @@ class ReceiverFunction(Recording):
     """The width a of the filter exp(−ω²/4a²)."""
     unit_peak: bool = False
     """Whether the amplitude is known to be scaled so that a spectral ratio of 1 is a pulse of height 1."""
+    pulse: np.ndarray | None = None
+    """The incident component deconvolved from itself, on the same times, which shows the filter."""
 
     @property
     def times(self) -> np.ndarray:

@@ -23,12 +23,12 @@ from benchmarks.common.tables import print_table
 from testbed.papers import KUMAR_BOSTOCK, one_layer
 from testbed.sites import Site, land_cells
 from transd.classical import receiver_functions, results
-from transd.classical.delays import delays
 from transd.classical.inversion import absolute_vp
 from transd.classical.rf.receiver import deconvolve
 from transd.classical.stacking.hk import hk_stack
 from transd.classical.stacking.hv import HVStack, sp_for_hv
 from transd.classical.stacking.hv_posterior import posterior
+from transd.delays import delays
 from transd.inputs import Picks
 from transd.runfile import load_settings
 from transd.settings.methods import HK, HV, RF, AbsoluteVp

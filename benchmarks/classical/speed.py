@@ -12,10 +12,10 @@ import numpy as np
 import forward
 from benchmarks.common.options import parser_for
 from testbed.papers import KUMAR_BOSTOCK, RYCHERT_HARMON, one_layer
-from transd.classical.delays import delays
 from transd.classical.inversion.absolute_vp import invert_picks
 from transd.classical.stacking.hv import HVStack
 from transd.classical.stacking.stack import Crusts, Stack, search
+from transd.delays import delays
 from transd.inputs import Picks
 from transd.records import Phase, ReceiverFunction
 from transd.settings.methods import HV, AbsoluteVp

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 import xarray as xr
 
 import transd
@@ -16,6 +17,17 @@ from testbed.sites import Site
 
 RUN = '[[waveforms]]\nfiles = "sac_P/*.sac"\n\n[[dispersion]]\nfile = "rayleigh_phase.txt"\n\n'
 """A run file that leaves every setting at its default."""
+ELASTIC = '[prior]\nattenuation = "none"\n\n'
+"""What a run file must say of a model without Q, whose surface waves are faster than the Earth's."""
+
+
+def rewrite(run: Path, text: str) -> None:
+    """Replace the run file of a synthetic station. It goes on saying so if its Earth is elastic, or flat."""
+    made, new = tomlkit.parse(run.read_text()).unwrap(), tomlkit.parse(text).unwrap()
+    for section, key, value in (("synthetic", "attenuation", "none"), ("site", "spherical", False)):
+        if made.get(section, {}).get(key) == value:
+            new.setdefault(section, {}).setdefault(key, value)
+    run.write_text(tomlkit.dumps(new))
 
 
 def inverted(run: Path | dict[str, Any], keep: Path | None = None) -> tuple[xr.DataTree, Row]:

@@ -15,7 +15,7 @@ import numpy as np
 import forward
 import transd
 from benchmarks.common.cache import Row, cached_rows, folder_for
-from benchmarks.common.inverting import RUN, inverted, written
+from benchmarks.common.inverting import RUN, inverted, rewrite, written
 from benchmarks.common.options import add_more, parser_for, tag_of
 from benchmarks.common.scores import holds, in_words
 from benchmarks.common.tables import print_table
@@ -69,8 +69,8 @@ def one_sided(more: str, case: tuple[str, int]) -> Row:
     most = round(0.7 * EVENTS)
     directions = rng.uniform(0, 360) + np.r_[rng.uniform(0, 90, most), rng.uniform(90, 360, EVENTS - most)]
     with written(site, p_events=EVENTS, noise=NOISE, back_azimuths=directions) as run:
-        run.write_text(
-            RUN.replace('.sac"', '.sac"\n' + more.partition("[")[0]) + "".join(more.partition("[")[1:])
+        rewrite(
+            run, RUN.replace('.sac"', '.sac"\n' + more.partition("[")[0]) + "".join(more.partition("[")[1:])
         )
         _, row = inverted(run)
     crust = crust_of(averaged(site.model), site.levels[-1])
@@ -108,7 +108,7 @@ def sampled(more: str, keep: Path, case: tuple[str, bool]) -> Row:
         axes[:, (top <= tops) & (tops < bottom)] = np.c_[axis]
     model = with_axes(forward.Model(np.r_[np.diff(tops), 0], 1.76 * vs, vs, 0.77 + 0.56 * vs), *axes)
     with written(Site(name, model, tops[:4]), p_events=EVENTS) as run:
-        run.write_text(f"{RUN}[prior]\nazimuthal_anisotropy = {str(is_sought).lower()}\n{more}")
+        rewrite(run, f"{RUN}[prior]\nazimuthal_anisotropy = {str(is_sought).lower()}\n{more}")
         result, row = inverted(run, keep / f"{name}.nc" if is_sought else None)
     return row | {"probability": float(result["probability/anisotropy"].max()) if is_sought else np.nan}
 

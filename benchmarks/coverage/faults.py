@@ -62,7 +62,7 @@ def station(site: Site, dispersion: bool, events: int, seed: int, noise: float =
     with written(site, p_events=events, seed=seed, noise=noise) as run:
         folder = run.parent
         curve = {"dispersion": {"file": folder / "rayleigh_phase.txt"}} if dispersion else {}
-        yield {"waveforms": {"files": folder / "sac_P"}} | curve
+        yield {"waveforms": {"files": folder / "sac_P"}, "prior": {"attenuation": "none"}} | curve
 
 
 @contextmanager

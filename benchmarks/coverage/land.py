@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.common.cache import Row, cached_rows, folder_for
-from benchmarks.common.inverting import RUN, inverted, written
+from benchmarks.common.inverting import RUN, inverted, rewrite, written
 from benchmarks.common.options import FINAL_SEED, add_more, parser_for, tag_of
 from benchmarks.common.paths import DATA
 from benchmarks.common.scores import compared, print_cases, print_coverage
@@ -20,7 +20,7 @@ from testbed.sites import Site, land_cells, typed_sites
 
 def scored(more: str, keep: Path | None, site: Site) -> Row:
     with written(site) as run:
-        run.write_text(RUN + more)
+        rewrite(run, RUN + more)
         result, row = inverted(run, keep and keep / f"{site.name}.nc")
     return row | compared(result, site)
 

@@ -17,7 +17,7 @@ import xarray as xr
 
 import forward
 from benchmarks.common.cache import Row, cached_rows, folder_for
-from benchmarks.common.inverting import RUN, inverted, written
+from benchmarks.common.inverting import ELASTIC, RUN, inverted, rewrite, written
 from benchmarks.common.options import parser_for
 from benchmarks.common.paths import DATA
 from benchmarks.common.scores import compared, print_cases, print_coverage
@@ -67,8 +67,8 @@ STUDIES = {
     "ellipticity": Study(ELLIPTICITY, survey={"p_events": 0, "ellipticity": True, "periods": (5, 80)}),
     "xi": Study(RUN + LOVE, physics=with_xi),
     "isotropic": Study(RUN + LOVE, survey={"love": True}),
-    "q-ignored": Study(RUN, physics=with_q),
-    "q-sampled": Study(RUN + '[prior]\nattenuation = "sampled"', physics=with_q),
+    "q-ignored": Study(RUN + ELASTIC, physics=with_q),
+    "q-sampled": Study(RUN, physics=with_q),
 }
 
 
@@ -78,7 +78,7 @@ def scored(name: str, keep: Path | None, site: Site) -> Row:
         site = site._replace(model=forward.Model(**columns_of(site.model) | study.physics(site, rng)))
     low = site.model.thickness[0] * rng.uniform(0.91, 0.99)
     with written(site, **study.survey) as run:
-        run.write_text(study.run.format(low=low, high=low / 0.9))
+        rewrite(run, study.run.format(low=low, high=low / 0.9))
         result, row = inverted(run, keep and keep / f"{site.name}.nc")
     row |= compared(result, site)
     row["scores"] |= further_scores(result, site)

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.common.cache import Row
+from benchmarks.common.inverting import ELASTIC
 from benchmarks.common.paths import ROOT
 from benchmarks.common.release import environment_of, timed
 from benchmarks.earths.make import earth_named
@@ -42,7 +43,7 @@ class Case(NamedTuple):
         return f"{name} with S" if self.s_events else name
 
     def write(self, folder: Path) -> Path:
-        """Write the station's records and a run file that leaves every setting at its default."""
+        """Write the station's records and a run file that says only that the Earth is elastic."""
         earth = earth_named(self.earth, "PS" if self.s_events else "P")
         seed = zlib.crc32(f"{self.earth} {self.station}".encode())
         side = seed % 360 if self.one_sided else None
@@ -51,7 +52,7 @@ class Case(NamedTuple):
         if self.s_events:
             write_events(earth, self.station, folder, "S", self.s_events, seed=seed)
         sections = [text for key, text in _SECTIONS.items() if key != "S" or self.s_events]
-        (folder / "run.toml").write_text("\n".join(sections))
+        (folder / "run.toml").write_text("\n".join([*sections, ELASTIC]))
         return folder / "run.toml"
 
     def scores(self, result: xr.DataTree) -> dict[str, list[float]]:
@@ -67,6 +68,12 @@ class Case(NamedTuple):
             "Crustal Vp/Vs": (s_time / p_time, posterior["crust_vpvs"]),
             "Basement depth": (float(earth["basement"][self.station]), posterior["basement_depth"]),
         }
+        for name in ("mld", "lab") if self.s_events else ():
+            draws = posterior[f"{name}_depth"].values
+            cases[name.upper()] = (
+                float(earth[name]),
+                draws[np.isfinite(draws)] if np.isfinite(draws).any() else np.nan,
+            )
         edges = [0, moho / 3, 2 * moho / 3, moho, moho + 20]
         for k, name in enumerate(("Upper crust", "Middle crust", "Lower crust", "20 km under the Moho")):
             truth = mean_vs(np.gradient(depth)[None], vs[None], *edges[k : k + 2])[0]
@@ -83,7 +90,8 @@ def inverted(case: Case, source: Path = ROOT, keep: Path | None = None, more: st
     with tempfile.TemporaryDirectory(prefix="transd-") as name:
         folder = Path(name)
         run = case.write(folder)
-        run.write_text(run.read_text() + more)
+        flat = "[site]\nspherical = false\n\n" if source == ROOT else ""  # The release has no other Earth.
+        run.write_text(run.read_text() + flat + more)
         files = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.*")))
         stored = keep and keep / f"{case.name} {hashlib.sha256(files).hexdigest()[:8]}.json"
         if stored and stored.exists():

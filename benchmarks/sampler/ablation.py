@@ -24,7 +24,7 @@ import tomlkit
 from obspy.io.sac import SACTrace
 
 from benchmarks.common.cache import Row, cached_rows
-from benchmarks.common.inverting import RUN, written
+from benchmarks.common.inverting import RUN, rewrite, written
 from benchmarks.common.options import parser_for
 from benchmarks.common.paths import DATA, ROOT
 from benchmarks.common.stations import run_of
@@ -89,7 +89,7 @@ def synthetic(case: Case) -> Problem:
             trace = SACTrace.read(path)
             trace.data = 0.75 * trace.data
             trace.write(path)
-        run.write_text(RUN + tomlkit.dumps({"prior": case.prior or {}}))
+        rewrite(run, RUN + tomlkit.dumps({"prior": case.prior or {}}))
         return prepare(load_settings(run))
 
 

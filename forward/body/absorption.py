@@ -4,7 +4,9 @@ To first order in 1/Q, a wave that goes up through a layer is rotated by the com
 
     −2πf q h + t* (2 f ln f + iπ f),        t* = h / (Q v² q)
 
-An evanescent wave is left elastic.
+The second part costs twice as much as the layer itself, and most interfaces are too weak to tell on which
+side of them it acts. So t* is gathered over several layers, and applied where that begins to matter. An
+evanescent wave is left elastic.
 """
 
 from math import pi, sqrt
@@ -12,23 +14,34 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from forward.body.propagator import FREQUENCY_LANES, Medium, Solutions, cross_layer, turn
+from forward.body.propagator import FREQUENCY_LANES, Solutions, normalise
 from forward.compiled.elementary import SINGLE, cos_sin, cosh_sinh, rough_log
 from forward.compiled.jit import inlined, kernel
 
 _SMALL_LOSS = 0.25
 """The loss πf t* up to which two terms of their series give cosh and sinh within 2e-4."""
+_MOST_MISPLACED = 1e-3
+"""The most that t* times the frequency may add up to, weighted by the contrasts in Vs that it has wrongly
+been carried past. The error of R/Z is of this size."""
+_MOST_GROWTH = 5.0
+"""The e-folds by which attenuation may grow the solution before it is normalised. With the at most 12 of one
+more layer, its square stays far below the largest single, e⁸⁸."""
+_P, _S = range(2)
 
 
 class LossySolution(Solutions):
     log_frequency: Annotated[np.ndarray, np.float32, FREQUENCY_LANES]
     highest: np.float32
     """The highest frequency."""
+    t_star: Annotated[np.ndarray, np.float32, 2]
+    """What P and S have gathered, and not yet lost."""
+    misplaced: Annotated[np.ndarray, np.float32, 2]
+    growth: np.float32
 
 
 @kernel
 def prepare_absorption(waves: LossySolution, quality: np.ndarray | None) -> None:
-    """Fill the fields that `ascend_layer` needs, unless the model has no Q."""
+    """Fill the fields that `gather_loss` needs, unless the model has no Q."""
     if quality is None:
         return
     for k in range(waves.count):
@@ -36,51 +49,54 @@ def prepare_absorption(waves: LossySolution, quality: np.ndarray | None) -> None
     highest = np.float32(0)
     for k in range(waves.count):
         highest = max(highest, waves.frequency[k])
-    waves.highest = highest
+    waves.highest, waves.growth = highest, np.float32(0)
+    waves.t_star[:] = waves.misplaced[:] = 0
 
 
 @inlined
-def ascend_layer(waves: LossySolution, medium: Medium, thickness: float, qp: float | None, qs: Any) -> float:
-    """Carry one complex solution up through a layer. Return the most e-folds by which Q has made it grow."""
+def gather_loss(waves: LossySolution, layers: Any, qp: Any, qs: Any, index: int, p: float) -> None:
+    """Add the loss of the layer that has just been crossed, and apply it if the interface above needs that.
+
+    `qp` and `qs` are the layers' own, or None.
+    """
     if qp is None:
-        cross_layer(waves, medium, -thickness, SINGLE)
-        return 0.0
-    return _ascend_lossy(waves, medium, thickness, qp, qs)
+        return
+    # What has been gathered must not pass the surface, nor reach an evanescent wave.
+    is_last = index == 0 or p * layers.vp[index - 1] >= 1
+    contrast = 1e6 if is_last else abs(layers.vs[index - 1] / layers.vs[index] - 1)
+    for wave, speed, quality in ((_P, layers.vp[index], qp[index]), (_S, layers.vs[index], qs[index])):
+        waves.t_star[wave] += _t_star(layers.thickness[index], quality, 1 / (speed * speed), p)
+        waves.misplaced[wave] += contrast * waves.t_star[wave]
+        if waves.misplaced[wave] * waves.highest > _MOST_MISPLACED:
+            _absorb(waves, wave)
+
+
+@inlined
+def _t_star(thickness: float, quality: float, square: float, p: float) -> float:
+    """t* in a layer of this squared slowness. Near grazing q is the size of its complex value, 1/(v √Q)."""
+    loss = square / quality
+    return thickness * loss / sqrt(max(square - p * p, loss)) if loss and square > p * p else 0.0
 
 
 @kernel
-def _ascend_lossy(waves: LossySolution, medium: Medium, thickness: float, qp: float, qs: float) -> float:
-    p_star = _t_star(thickness, qp, medium.q_p, medium.p)
-    s_star = _t_star(thickness, qs, medium.q_s, medium.p)
-    _turn(waves, waves.p_sum, waves.p_difference, -medium.q_p * thickness, p_star, medium.p_evanescent)
-    _turn(waves, waves.s_sum, waves.s_difference, -medium.q_s * thickness, s_star, medium.s_evanescent)
-    return pi * float(waves.highest) * max(p_star, s_star)
-
-
-@inlined
-def _t_star(thickness: float, quality: float, q: float, p: float) -> float:
-    """t* of one layer. Near grazing incidence q is replaced by the size of its complex value, 1/(v √Q)."""
-    loss = (q * q + p * p) / quality
-    return thickness * loss / (q if q * q > loss else sqrt(loss))
-
-
-@inlined
-def _turn(
-    waves: LossySolution, x: np.ndarray, y: np.ndarray, delay: float, t_star: float, evanescent: bool
-) -> None:
+def _absorb(waves: LossySolution, wave: int) -> None:
+    x, y = (waves.p_sum, waves.p_difference) if wave == _P else (waves.s_sum, waves.s_difference)
     real = np.float32
-    elastic, slowing, rate = real(delay), real(t_star / pi), real(t_star * pi)
-    if evanescent:
-        turn(waves, x, y, delay, True, SINGLE)
-    elif rate * waves.highest < _SMALL_LOSS:
+    slowing, rate = real(waves.t_star[wave] / pi), real(waves.t_star[wave] * pi)
+    if rate * waves.highest < _SMALL_LOSS:
         for k in range(waves.count):
             f, loss = waves.frequency[k], waves.frequency[k] * rate
             hyperbolic = real(1) + real(1 / 2) * loss * loss, loss + real(1 / 6) * loss * (loss * loss)
-            _rotate(x, y, k, cos_sin(f * (elastic + slowing * waves.log_frequency[k]), SINGLE), hyperbolic)
+            _rotate(x, y, k, cos_sin(f * slowing * waves.log_frequency[k], SINGLE), hyperbolic)
     else:
         for k in range(waves.count):
             f, hyperbolic = waves.frequency[k], cosh_sinh(waves.frequency[k] * rate, SINGLE)
-            _rotate(x, y, k, cos_sin(f * (elastic + slowing * waves.log_frequency[k]), SINGLE), hyperbolic)
+            _rotate(x, y, k, cos_sin(f * slowing * waves.log_frequency[k], SINGLE), hyperbolic)
+    waves.t_star[wave] = waves.misplaced[wave] = 0
+    waves.growth += rate * waves.highest
+    if waves.growth > _MOST_GROWTH:
+        normalise(waves)
+        waves.growth = np.float32(0)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The inner loop of `polarisation` for the usual case: elastic layers, even frequencies, no evanescent wave.
+"""The inner loop of `polarisation` for the usual case: even frequencies, and no evanescent wave.
 
 It is the method of `propagator`, with two savings. The phases of one vector of frequencies follow from those
 of the one before by a fixed rotation, so few sines are needed. And each interface's matrices are divided by
@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from forward.body.propagator import Medium, Solutions, medium_in, mixing
+from forward.body.absorption import LossySolution, gather_loss
+from forward.body.propagator import Medium, medium_in, mixing
 from forward.compiled.elementary import DOUBLE, SINGLE, cos_sin
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.vectors import DOUBLES, SINGLES, Vector, load, load_padded, store
@@ -20,7 +21,7 @@ _LAYERS_AT_ONCE = 32
 _P, _S = range(2)
 
 
-class EvenSolution(Solutions):
+class EvenSolution(LossySolution):
     spacing: float
     """The spacing of the frequencies, or 0 if they are uneven."""
     delay: Annotated[np.ndarray, np.float32, (2, _LAYERS_AT_ONCE)]
@@ -40,6 +41,7 @@ def ascend_evenly(waves: EvenSolution, layers: Layers, count: int, p: float) -> 
             _prepare(waves, layers, first, start, p)
         for index in range(stop - first - 1, -1, -1):
             _cross(waves, np.uint64(index))
+            gather_loss(waves, layers, layers.qp, layers.qs, first + index, p)
 
 
 @inlined

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from forward.body import propagator
-from forward.body.absorption import LossySolution, ascend_layer, prepare_absorption
+from forward.body.absorption import gather_loss, prepare_absorption
 from forward.body.even import EvenSolution, ascend_evenly
 from forward.body.plane_wave import check_incidence, plane_wave_response
 from forward.body.propagator import FREQUENCY_LANES, Medium, Pair, complex_at, medium_of, put_complex
@@ -21,10 +21,10 @@ from forward.compiled.elementary import SINGLE
 from forward.compiled.jit import entry, kernel
 from forward.compiled.lanes import dtype_of
 from forward.compiled.vectors import SINGLES
-from forward.model import Layers, Model, Water, physics_of, table_of, unpack, value_in
+from forward.model import Layers, Model, Water, physics_of, table_of, unpack
 
 
-class Polarisation(EvenSolution, LossySolution):
+class Polarisation(EvenSolution):
     """One complex solution, and the surface motion that it gives, up to a factor common to Z and R."""
 
     vertical: Pair
@@ -32,9 +32,6 @@ class Polarisation(EvenSolution, LossySolution):
 
 
 POLARISATION = dtype_of(Polarisation, np.float32)
-_MOST_GROWTH = 5.0
-"""The e-folds by which attenuation may grow the solution before it is normalised. With the at most 12 of one
-more layer, its square stays far below the largest single, e⁸⁸."""
 
 
 @kernel
@@ -56,17 +53,16 @@ def polarise(waves: Polarisation, layers: Layers, p: float, incident_s: bool) ->
     propagator.set_solution(waves, 1, imaginary)
     prepare_absorption(waves, layers.qs)
 
-    top, growth = 0, 0.0  # The faster `ascend_evenly` can cross the `top` layers.
-    while layers.qp is None and waves.spacing > 0 and top < last and p * layers.vp[top] < 1:
+    top = 0  # The faster `ascend_evenly` can cross the `top` layers.
+    while waves.spacing > 0 and top < last and p * layers.vp[top] < 1:
         top += 1
     for index in range(last - 1, top - 1, -1):
         below, medium = medium, medium_of(layers, index, p)
-        qp, qs = value_in(layers.qp, index), value_in(layers.qs, index)
         propagator.cross_interface(waves, below, medium)
-        growth += ascend_layer(waves, medium, layers.thickness[index], qp, qs)
-        if medium.p_evanescent or growth > _MOST_GROWTH:
-            _normalise(waves)
-            growth = 0.0
+        propagator.cross_layer(waves, medium, -layers.thickness[index], SINGLE)
+        gather_loss(waves, layers, layers.qp, layers.qs, index, p)
+        if medium.p_evanescent:
+            propagator.normalise(waves)
     ascend_evenly(waves, layers, top, p)
     medium = medium_of(layers, 0, p)
 
@@ -101,16 +97,6 @@ def amplify_radial(waves: Polarisation, gain: float) -> None:
         for k in range(waves.count):
             waves.radial[0, k] *= np.float32(gain)
             waves.radial[1, k] *= np.float32(gain)
-
-
-@kernel
-def _normalise(waves: Polarisation) -> None:
-    real = waves.p_sum.dtype.type
-    for k in range(waves.count):
-        power = propagator.inner_product(waves, 0, 0, k) + propagator.inner_product(waves, 1, 1, k)
-        scale = real(1) / np.sqrt(power)
-        propagator.combine_solutions(waves, k, 0, scale, real(0))
-        propagator.combine_solutions(waves, k, 1, scale, real(0))
 
 
 @kernel

@@ -159,6 +159,16 @@ def combine_solutions(waves: Solutions, k: int, j: int, own: float, first: float
     waves.s_difference[j, k] = own * waves.s_difference[j, k] + first * waves.s_difference[0, k]
 
 
+@kernel
+def normalise(waves: Solutions) -> None:
+    """Scale one complex solution to unit size at each frequency."""
+    real = waves.p_sum.dtype.type
+    for k in range(waves.count):
+        scale = real(1) / np.sqrt(inner_product(waves, 0, 0, k) + inner_product(waves, 1, 1, k))
+        combine_solutions(waves, k, 0, scale, real(0))
+        combine_solutions(waves, k, 1, scale, real(0))
+
+
 @inlined
 def complex_at(parts: np.ndarray, k: int) -> complex:
     """Read a complex number from rows of real and imaginary parts, over which loops vectorise."""

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from transd import inputs
-from transd.classical import comparison
+from transd.classical import comparison, pooling
 from transd.classical.harmonics.result import harmonics as decompose
 from transd.classical.inversion import absolute_vp as moveout
 from transd.classical.inversion import linear as linearised
@@ -19,9 +19,9 @@ from transd.classical.rf.selection import receiver_functions, reference_model, r
 from transd.classical.stacking import hv_posterior
 from transd.classical.stacking.hk import hk as hk_result
 from transd.classical.stacking.hv import sp_for_hv
-from transd.errors import InputError
+from transd.errors import InputError, redirecting_warnings
 from transd.figures.classical import pages
-from transd.records import ReceiverFunction
+from transd.records import ReceiverFunction, Station
 from transd.runfile import RunSource, Settings, load_settings
 from transd.settings.methods import HV
 from transd.storage.atomic import make_folder
@@ -120,12 +120,17 @@ def hv(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     -------
     xarray.DataTree
         The crust, as for `transd.hk`. The groups are "grid", "ridges", "region", "bootstrap", and ArviZ's
-        "posterior" and "sample_stats".
+        "posterior" and "sample_stats". With `[neighbours]` they are "neighbours" and "bootstrap".
     """
     settings = _prepare(run, out)
     ps, sp = receiver_functions(settings, "P"), sp_for_hv(settings)
     require(ps, sp, what="receiver function")
-    parts = hv_posterior.hv(ps.used + sp.used, settings.hv or HV())
+    if settings.neighbours.radius:
+        require(ps)
+        traces = {ps.station.name: ps.used + sp.used} | _neighbours(settings, ps.station, with_sp=True)
+        parts = pooling.pooled_hv(traces, settings.hv or HV(), settings.hk)
+    else:
+        parts = hv_posterior.hv(ps.used + sp.used, settings.hv or HV())
     return _finish("hv", parts, settings, ps.station.name or sp.station.name, out)
 
 
@@ -142,10 +147,14 @@ def absolute_vp(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     Returns
     -------
     xarray.DataTree
-        The crust, as for `transd.hk`. The groups are "picks" and "bootstrap".
+        The crust, as for `transd.hk`. The groups are "bootstrap", and "picks" or "neighbours".
     """
     settings = _prepare(run, out)
-    if settings.absolute_vp.picks:
+    if settings.neighbours.radius:
+        require(ps := receiver_functions(settings))
+        station, pooled = ps.station.name, _neighbours(settings, ps.station, with_sp=False)
+        parts = pooling.pooled_moveout({station: ps.used} | pooled, settings.absolute_vp, settings.hk)
+    elif settings.absolute_vp.picks:
         picks, station = inputs.read_picks(settings.absolute_vp.picks), settings.station or ""
         parts = moveout.invert_picks(picks, np.ones(picks.slowness.size), settings.absolute_vp)
     else:
@@ -217,6 +226,28 @@ def _ps_traces(settings: Settings) -> tuple[list[ReceiverFunction], str]:
     ps = receiver_functions(settings)
     require(ps)
     return ps.used, ps.station.name
+
+
+def _neighbours(settings: Settings, station: Station, with_sp: bool) -> dict[str, list[ReceiverFunction]]:
+    """The receiver functions of the other stations in the run file's files that lie within the radius."""
+    if np.isnan(station.latitude + station.longitude):
+        raise InputError(f"[neighbours]: the files give no position of {station.name}; name its `stations`")
+    heaps = {
+        key: [inputs.sections_by_station(source) for source in getattr(settings, key)]
+        for key in ("waveforms", "receiver_functions")
+    }
+    found = {}
+    for name in sorted({name for own in heaps.values() for heap in own for name in heap}):
+        sections = {key: [heap[name] for heap in own if name in heap] for key, own in heaps.items()}
+        other = settings.model_copy(update=sections | {"station": None})
+        try:
+            with redirecting_warnings(lambda _: None, propagate=False):
+                ps = receiver_functions(other)
+                if 0 < ps.station.distance_to(station) <= (settings.neighbours.radius or 0):
+                    found[name] = ps.used + (sp_for_hv(other).used if with_sp else [])
+        except InputError as error:
+            logger.info(f"{name} is not pooled: {error}")
+    return found
 
 
 def _finish(method: str, parts: Parts, settings: Settings, station: str, out: Folder | None) -> xr.DataTree:

@@ -1,7 +1,9 @@
 """The public functions that summarise, draw and export a result."""
 
+import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -12,7 +14,7 @@ import xarray as xr
 from transd.errors import InputError
 from transd.posterior import open_result
 from transd.posterior.summary import Summary, summarise
-from transd.storage.formats import CLASSICAL, COMPARISON, RESULT, SURVEY
+from transd.storage.formats import CLASSICAL, COMPARISON, INFLUENCE, RESULT, SURVEY
 from transd.storage.netcdf import open_netcdf
 
 if TYPE_CHECKING:
@@ -45,7 +47,15 @@ def summary(result: Result, *, model: "Model | FilePath | None" = None) -> Summa
 
 
 def plot(
-    result: Result | xr.Dataset, out: FilePath, *, model: "Model | FilePath | None" = None, columns: int = 2
+    result: Result | xr.Dataset,
+    out: FilePath,
+    *,
+    model: "Model | FilePath | None" = None,
+    columns: int = 2,
+    mantle: bool = False,
+    depths: tuple[float, float] | None = None,
+    vs: tuple[float, float] | None = None,
+    against: Result | None = None,
 ) -> Path:
     """Draw the profile, the interfaces, the crust and the data fits as one figure.
 
@@ -53,14 +63,20 @@ def plot(
     ----------
     result
         What `transd.run` returns, a run's folder, or a `posterior.nc`.
-        It may also be the result of a classical method, of `transd.compare` or of `transd.survey`, or its
-        file.
+        It may also be the result of a classical method, of `transd.compare`, `transd.influence` or
+        `transd.survey`, or its file.
     out
         A PNG, PDF or SVG file.
     model
         A true or published model to set beside the posterior, or what `transd.read_model` takes.
     columns
         The width in journal columns: 2 for 180 mm, or 1 for 85 mm with only the profile and the interfaces.
+    mantle
+        Whether to draw the mantle and its discontinuities instead.
+    depths, vs
+        The ranges of the profile's axes, in km and km/s.
+    against
+        Another run, whose median and 95 % interval of Vs are drawn over the profile.
 
     Returns
     -------
@@ -69,22 +85,33 @@ def plot(
     """
     if columns not in (1, 2):
         raise InputError(f"columns = {columns}; give 1 or 2")
+    for name, ends in (("depths", depths), ("vs", vs)):
+        if ends is not None and not (len(ends) == 2 and 0 <= ends[0] < ends[1] < math.inf):
+            raise InputError(f"{name} = {ends}; give the least value and then the greatest")
     if not isinstance(result, xr.DataTree | xr.Dataset) and Path(result).is_file():
-        formats = {"compare": COMPARISON, "survey": SURVEY} | dict.fromkeys(_METHODS, CLASSICAL)
+        formats = {"compare": COMPARISON, "survey": SURVEY, "influence": INFLUENCE}
+        formats |= dict.fromkeys(_METHODS, CLASSICAL)
         result = open_netcdf(Path(result), formats.get(Path(result).stem, RESULT))
     tree = xr.DataTree(result) if isinstance(result, xr.Dataset) else _opened(result)
     if "posterior" in tree.children and "method" not in tree.attrs:
-        return _pages(tree, model).save_overview(Path(out), columns)
-    if model is not None or columns != 2:
-        raise InputError("`model` and `columns` are for the result of `transd run`; leave them out")
+        from transd.figures.pages import View
 
-    from transd.figures import survey
+        view = View(depths, vs, None if against is None else _opened(against))
+        if isinstance(against, str | PathLike):
+            view = view._replace(other_label=Path(against).absolute().name)
+        return replace(_pages(tree, model), view=view).save_overview(Path(out), columns, mantle)
+    if any(option is not None for option in (model, depths, vs, against)) or columns != 2 or mantle:
+        raise InputError("`model`, `columns` and the other options are for the result of `transd run`")
+
+    from transd.figures import influence, survey
     from transd.figures.classical import pages
 
     if "method" in tree.attrs:
         return pages.save_result(tree, Path(out))
     if "verdict" in tree.data_vars:
         return pages.save_comparison(tree.to_dataset(), Path(out))
+    if "narrowing" in tree.data_vars:
+        return influence.save_influence(tree.to_dataset(), Path(out))
     if "station" in tree.dims and "status" in tree.data_vars:
         return survey.save_survey(tree, Path(out))
     raise InputError("this is not a result of transd; give a run's folder, or a .nc file that transd wrote")

@@ -12,7 +12,7 @@ import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from transd.classical.delays import ridge_direction
+from transd.delays import ridge_direction
 
 Parts = tuple[xr.Dataset, dict[str, xr.Dataset]]
 """What a method returns: the root of its result, and the groups by name."""

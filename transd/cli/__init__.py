@@ -19,7 +19,7 @@ _MODULES = {
     "demo": ["demo"],
     "init": ["init"],
     "check": ["check"],
-    "run": ["run"],
+    "run": ["run", "influence"],
     "results": ["summary", "plot", "report", "export"],
     "methods": ["rf", "harmonics", "hk", "hv", "absolute-vp", "linear"],
     "compare": ["compare"],

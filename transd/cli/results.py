@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import click
 
@@ -35,13 +35,17 @@ def summary(result: Path, model: Path | None, as_json: bool) -> None:
 @click.option(
     "--columns", type=click.IntRange(1, 2), default=2, help="1 is 85 mm wide, and has only the profile."
 )
-def plot(result: Path, model: Path | None, out: Path | None, columns: int) -> None:
+@click.option("--mantle", is_flag=True, help="Draw the mantle and its discontinuities, as DIR/mantle.png.")
+@click.option("--depths", type=(float, float), metavar="TOP BOTTOM", help="Range of the depth axis, km.")
+@click.option("--vs", type=(float, float), metavar="MIN MAX", help="Range of the Vs axis, km/s.")
+@click.option("--against", type=Path, metavar="DIR", help="Another run to draw over the profile.")
+def plot(result: Path, out: Path | None, mantle: bool, **options: Any) -> None:
     """Draw the profile, the interfaces and the data fit.
 
     DIR may also be the .nc file of a classical method, of a comparison or of a survey.
     """
-    out = out or _beside(result, "posterior.png", ".png")
-    click.echo(transd.plot(result, out, model=model, columns=columns))
+    default = ("mantle.png", "-mantle.png") if mantle else ("posterior.png", ".png")
+    click.echo(transd.plot(result, out or _beside(result, *default), mantle=mantle, **options))
 
 
 @click.command()

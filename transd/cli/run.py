@@ -1,4 +1,4 @@
-"""`transd run`, and what it shares with `transd survey`."""
+"""`transd run` and `transd influence`, and what they share with `transd survey`."""
 
 import logging
 import os
@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -88,3 +89,17 @@ def run(source: Path, out: Path, processes: int | None, wall_time: float | None,
     if reports:
         logger.info(f"the result is {out / 'posterior.nc'}")
         click.echo(transd.summary(out))
+
+
+@click.command()
+@click.argument("source", type=Path, metavar="RUN.toml")
+@job_options
+def influence(source: Path, out: Path, **options: Any) -> None:
+    """Show what each data set adds, by a run without it."""
+    with reporting_once(options["processes"]) as reports:
+        table = transd.influence(source, out, **options)
+    if reports:
+        from transd.posterior.influence import as_lines
+
+        logger.info(f"wrote {out / 'influence.nc'} and influence.png")
+        click.echo("\n".join(as_lines(table)))

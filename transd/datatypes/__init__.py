@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from transd.datatypes.constraint import Constraint
 from transd.datatypes.dispersion import Dispersion
 from transd.datatypes.ellipticity import Ellipticity
 from transd.datatypes.hv_stack import HVStack
@@ -18,3 +19,4 @@ class DataSections(Section):
     dispersion: list[Dispersion] = Field(default_factory=list)
     ellipticity: list[Ellipticity] = Field(default_factory=list)
     hv: HVStack | None = None
+    constraint: list[Constraint] = Field(default_factory=list)

@@ -23,7 +23,7 @@ from forward.compiled.lanes import dtype_of
 from forward.model import Layers, model_of, table_of
 from transd.datatypes.seismograms import turned
 from transd.datatypes.stacks import describe_stacks, observed_stacks
-from transd.likelihood.cross_convolution import DISPLAY_TIMES, Correlogram
+from transd.likelihood.cross_convolution import Correlogram, display_times
 from transd.likelihood.dataset import MOST_DATA, TERM_LANES, Dataset, Fit, Levels, Noise, Term
 from transd.likelihood.geometry import layers_above, slowness_bins
 from transd.likelihood.windows import USABLE_BAND, Band, Window, taper, transform
@@ -126,7 +126,7 @@ def prepare_summed_waveforms(
         label=f"{phase} waveforms, summed",
         terms=terms,
         observed=observed_stacks(
-            [b.slowness for b in bins], [b.events for b in bins], DISPLAY_TIMES[phase], traces
+            [b.slowness for b in bins], [b.events for b in bins], display_times(phase), traces
         ),
         scale=Noise(f"{name}_noise", 0.001, 2),
         attributes={"phase": phase, **window._asdict(), "bin_width": width},
@@ -144,5 +144,5 @@ def _summed(events: list[Event], window: Window, band: Band) -> Summed:
         total += motion / np.linalg.norm(motion)
     total *= np.sqrt(harmonics.size) / np.linalg.norm(total)
     frequency, slowness = harmonics / window.length, float(np.mean([event.slowness for event in events]))
-    shown = Correlogram(frequency, 1 / np.sum(abs(total) ** 2, axis=0), events[0].phase)
+    shown = Correlogram(frequency, 1 / np.sum(abs(total) ** 2, axis=0), display_times(events[0].phase))
     return Summed(slowness, len(events), frequency, total, shown)

@@ -12,6 +12,7 @@ direct pulse where the components were rotated towards P and SV, and the amplitu
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -22,7 +23,6 @@ from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import dtype_of
 from forward.compiled.vectors import SINGLES
 from forward.model import Layers
-from transd import inputs
 from transd.classical.rf.receiver import free_surface_transform
 from transd.datatypes import stack_terms
 from transd.datatypes.section import Context, DataSection
@@ -66,7 +66,8 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
     """`[[receiver_functions]]`: ready-made receiver functions of one incident phase."""
 
     window: FitWindow | None = None
-    """Start and end in s from the direct wave. By default it holds the multiples from `max_depth`."""
+    """Start and end in s from the direct wave. By default it holds the multiples from `max_depth`, and
+    ends before any trace has another strong phase."""
     bandpass: PositiveRange | None = None
     """Corners of a two-pole, zero-phase Butterworth filter that the traces have been through, Hz."""
     max_frequency: Positive = 1.0
@@ -81,7 +82,7 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
     """
 
     def read(self, context: Context) -> Selection[ReceiverFunction]:
-        return context.unclaimed(inputs.read_receiver_functions(self))
+        return context.unclaimed(context.functions[id(self)])
 
     def reduce(self, records: Selection[ReceiverFunction], context: Context) -> Iterator[Dataset]:
         name = context.unique(f"rf_{self.phase}")
@@ -266,7 +267,7 @@ def prepare_receiver_functions(
         slownesses,
         departures,
         balance=np.ones(frequency.size),
-        retained=np.ones_like,
+        retained=[partial(_within, fitted.times, 1 / frequency[1])] * len(stacks),
         clear=Clear((earliest, times[-1] - _EDGE), (frequency[is_clear][0], frequency[is_clear][-1])),
         seen=fitted.seen,
         observed=fitted.spectra(np.array(stacks)) / size,
@@ -282,6 +283,11 @@ def prepare_receiver_functions(
         fitted=fitted,
         divisor=size,
     )
+
+
+def _within(times: np.ndarray, period: float, lags: np.ndarray) -> np.ndarray:
+    """1 at the lags of one period about the window. A pulse beyond them would wrap round into it."""
+    return 1.0 * (abs(lags - times.mean()) < period - np.ptp(times) / 2)
 
 
 def _noise_of(
@@ -304,23 +310,27 @@ def _noise_of(
 
 def _passband(name: str, traces: Traces, section: ReceiverFunctions, cap: float) -> Passband:
     """The filter of the traces, estimated if it is not stated. At most `cap` Hz fit in one term."""
-    gauss = traces[0].gauss
-    if np.isnan(gauss) and section.bandpass is None:
+    gauss, measured = traces[0].gauss, None
+    is_unstated = np.isnan(gauss) and section.bandpass is None
+    if is_unstated and all(trace.pulse is not None for trace in traces):
+        measured = filters.measured_gain(traces)
+    elif is_unstated:
         gauss = filters.estimate_gauss(traces)
         logger.warning(
             f"{name}: the files do not state their filter. Their spectrum suggests a Gaussian of width "
             f"{gauss:.2g}; set `gauss` or `bandpass` if you know better."
         )
     limit = min(section.max_frequency, 0.4 / max(trace.delta for trace in traces))
-    if Passband(gauss, section.bandpass, limit).highest > cap:
+    if Passband(gauss, section.bandpass, limit, measured).highest > cap:
         logger.info(f"{name}: fitted up to {cap:.2g} Hz only; a shorter `window` or max_depth allows more")
-    return Passband(gauss, section.bandpass, min(limit, cap))
+    return Passband(gauss, section.bandpass, min(limit, cap), measured)
 
 
 def _window(traces: Traces, section: ReceiverFunctions, reach: Reach) -> tuple[float, float, float]:
     """The start and end of the fitted window, and a period so long that no multiple wraps around into it."""
     first, last = geometry.conversion_span(reach, traces[0].phase)
-    start, end = section.window or (first - 5, last + 5)
+    clear = np.array([trace.clear for trace in traces])
+    start, end = section.window or (max(first - 5, *clear[:, 0]), min(last + 5, *clear[:, 1]))
     start = max(start, *(trace.start for trace in traces))
     # Iterative deconvolution leaves zeros after its last spike, which are no evidence that nothing arrives.
     last_spike = max(trace.times[abs(trace.data) >= 1e-5 * abs(trace.data).max()][-1] for trace in traces)

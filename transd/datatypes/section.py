@@ -15,6 +15,7 @@ from transd.classical.rf.selection import StationSettings
 from transd.datatypes.harmonics import harmonics_of
 from transd.datatypes.stack_fit import Modelled
 from transd.datatypes.stacks import Stacks
+from transd.earth import BODY_WAVE_Q
 from transd.errors import InputError
 from transd.likelihood.dataset import Dataset
 from transd.likelihood.geometry import Reach
@@ -84,7 +85,10 @@ class Context:
     def modelled(self, scattering: bool, axes: bool = False) -> Modelled:
         """A dip needs a model deep enough for a Moho, and a free surface from which to trace multiples."""
         can_dip = self.reach.depth >= SHALLOWEST_MOHO and not self.settings.site.water_depth
-        return Modelled(self.reach, scattering, can_dip and self.settings.moho.dip, axes)
+        dip, spherical = can_dip and self.settings.moho.dip, self.settings.site.spherical
+        prior = self.settings.prior
+        mantle_q = BODY_WAVE_Q if prior.has_moho and prior.attenuation in (None, "sampled") else 0.0
+        return Modelled(self.reach, scattering, dip, axes, spherical, mantle_q)
 
     def record_shares(self, stacks: Stacks) -> None:
         for index, row in enumerate(self.usage):
@@ -99,6 +103,11 @@ class Context:
         """
         sections = self.settings.waveforms
         return dict(zip(map(id, sections), inputs.read_sections(sections), strict=True))
+
+    @cached_property
+    def functions(self) -> dict[int, Selection[ReceiverFunction]]:
+        """The traces of every `[[receiver_functions]]` section, by the section's `id`."""
+        return {id(s): inputs.read_receiver_functions(s) for s in self.settings.receiver_functions}
 
     def unique(self, name: str) -> str:
         """A name that no data set has yet: `name` itself, or else with a number added."""

@@ -17,12 +17,12 @@ from transd.datatypes.stack_fit import Gathered, Modelled, StackFit
 from transd.datatypes.stack_terms import Spectrum, StackTerm, StackWork, complex_at, put_complex
 from transd.datatypes.stacks import Stacks, observed_stacks
 from transd.errors import InputError
-from transd.likelihood.cross_convolution import DISPLAY_TIMES, Correlogram, Stack, residual, stack_of
+from transd.likelihood.cross_convolution import Correlogram, Stack, display_times, residual, stack_of
 from transd.likelihood.dataset import Fit, Levels
 from transd.likelihood.error_model import Clear, usual_variance
 from transd.likelihood.geometry import conversion_span, slowness_bins
 from transd.likelihood.windows import MOST_FREQUENCIES, Band, Window, retained, spectra_of
-from transd.records import Event
+from transd.records import Event, Recording
 
 _CLEAR = 0.8
 """The errors are learnt at lags of which the window keeps at least this share, as it does of their noise."""
@@ -91,10 +91,12 @@ def gather(
     """Stack events of one phase in bins of slowness, from the first frequency with signal to the last."""
     spectra, rows = spectra_of(events, window, band, balanced), {id(e): row for row, e in enumerate(events)}
     usual = usual_variance(spectra.frequency, window.length) * modelled.scattering
-    bins = (np.array([rows[id(event)] for event in some]) for some in slowness_bins(events, width))
-    stacks = [
-        stack for some in bins if (stack := stack_of(events, spectra, some, usual)).departures.share.any()
-    ]
+
+    def rows_of(some: Sequence[Recording]) -> np.ndarray:
+        return np.array([rows[id(event)] for event in some])
+
+    stacks = [stack_of(events, spectra, rows_of(some), usual) for some in slowness_bins(events, width)]
+    stacks = [stack for stack in stacks if stack.departures.share.any()]
     live = np.flatnonzero(np.any([stack.departures.share.any(axis=0) for stack in stacks], axis=0))
     if live.size < 2:
         raise InputError(
@@ -103,9 +105,10 @@ def gather(
         )
     used = slice(live[0], live[-1] + 1)
     stacks, frequency = [stack.within(used) for stack in stacks], spectra.frequency[used]
-    kept = partial(retained, events, spectra, window)
+    kept = [partial(retained, events, spectra, window, rows_of(s.departures.recordings)) for s in stacks]
     lags = np.arange(conversion_span(modelled.reach, events[0].phase)[0], window.end)
-    lags = lags[kept(lags) >= min(_CLEAR, kept(lags).max())]
+    share = retained(events, spectra, window, rows_of(events), lags)
+    lags = lags[share >= min(_CLEAR, share.max())]
     clear = Clear((lags[0], lags[-1]), (frequency[0], frequency[-1]))
     slownesses, departures = [s.slowness for s in stacks], [s.departures for s in stacks]
     return Gathered(
@@ -138,11 +141,12 @@ def prepare_seismograms(
     gathered, stacks = gather(name, events, window, band, width, modelled, balanced)
     fit = StackFit(name, gathered, modelled)
     variances = (stack.departures.variance.sum(axis=0) * gathered.balance**2 for stack in stacks)
-    correlograms = [Correlogram(gathered.frequency, variance, fit.phase) for variance in variances]
+    times = display_times(fit.phase, max(fit.span[0], window.start), min(fit.span[1], window.end))
+    correlograms = [Correlogram(gathered.frequency, variance, times) for variance in variances]
     traces = [shown(stack.motion) for shown, stack in zip(correlograms, stacks, strict=True)]
     counts = [len(stack.departures.recordings) for stack in stacks]
     return Seismograms(
         **fields_of(fit, stacks, window._asdict() | {"bin_width": width}),
-        observed=observed_stacks(gathered.slownesses, counts, DISPLAY_TIMES[fit.phase], traces),
+        observed=observed_stacks(gathered.slownesses, counts, times, traces),
         correlograms=correlograms,
     )

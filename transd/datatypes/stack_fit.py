@@ -9,7 +9,7 @@ from forward.compiled.vectors import padded
 from transd.datatypes.stack_terms import MOST_TERMS, packed, rounded
 from transd.datatypes.stacks import TraceErrors
 from transd.errors import InputError
-from transd.likelihood import error_model
+from transd.likelihood import deep, error_model
 from transd.likelihood.dataset import Noise
 from transd.likelihood.error_model import SPREAD, USUAL, Clear, ErrorModel, Sizes
 from transd.likelihood.geometry import Reach, conversion_span, moveout_rate
@@ -29,6 +29,9 @@ class Modelled(NamedTuple):
     dip: bool = True
     axes: bool = False
     """Whether layers may have tilted axes of anisotropy."""
+    spherical: bool = False
+    mantle_q: float = 0.0
+    """The Qs that the waves feel in the mantle of an attenuating model, or 0 for the model's own."""
 
 
 class Gathered(NamedTuple):
@@ -41,8 +44,8 @@ class Gathered(NamedTuple):
     departures: list[Departures]
     balance: np.ndarray
     """The factor on the errors of the stacks."""
-    retained: Callable[[np.ndarray], np.ndarray]
-    """A function of lags: the share of a pulse at each that the window keeps, unlike the model."""
+    retained: Sequence[Callable[[np.ndarray], np.ndarray]]
+    """For each stack a function of lags: the share of a pulse that the window keeps, unlike the model."""
     clear: Clear
     seen: np.ndarray | None = None
     """The rows that take a spectrum to what the records show of it. By default they show all of it."""
@@ -69,6 +72,7 @@ class StackFit:
         self.errors = ErrorModel(
             self.channels, frequency, self.phase, lags, gathered.clear, (usual, spread), modelled.axes
         )
+        self._retained = [share(lags) for share in gathered.retained]
         self.usual = error_model.usual_variance(frequency, gathered.period) * modelled.scattering
         self.has_directions = self.phase == "P" and bool(np.isfinite(self.channels.back_azimuth).any())
         compared = self.channels.is_compared
@@ -118,11 +122,11 @@ class StackFit:
         gathered, channels, lags, reach = self.gathered, self.channels, self.errors.lags, self.modelled.reach
         response = error_model.typical_response(lags, gathered.frequency, self.span)
         rate = moveout_rate(reach, self.phase)
-        retained = gathered.retained(lags)[:, None]
         for number, (slowness, stack) in enumerate(
             zip(gathered.slownesses, gathered.departures, strict=True)
         ):
-            kept = retained * error_model.coherence(stack, slowness, lags, gathered.frequency, rate)
+            retained, turning = self._retained[number], deep.turning_depth(slowness, self.phase)
+            kept = retained[:, None] * error_model.coherence(stack, slowness, lags, gathered.frequency, rate)
             weights = channels.stacked(number)
             rows, amplitude = weights.any(axis=1), response * gathered.balance
             away = np.nan_to_num(np.exp(1j * np.radians(channels.back_azimuth[rows] + 180)))
@@ -130,11 +134,18 @@ class StackFit:
                 "is_harmonic": False,
                 "slowness": slowness,
                 "seen_depth": reach.seen_depth,
+                "turning_depth": turning,
+                "spherical": self.modelled.spherical,
+                "mantle_q": self.modelled.mantle_q,
             }
             term |= {"sectors": rows.sum() * self._has_sectors, "first_slot": self.slots[rows][0]}
             term |= {"away": np.array([away.real, away.imag]), "weight": weights[rows], **own[number]}
             sum_ = Sum(
-                weights * gathered.balance, self._seen(weights), amplitude * kept, amplitude * (1 - kept)
+                weights * gathered.balance,
+                self._seen(weights),
+                amplitude * kept,
+                amplitude * (1 - kept),
+                self._deep(number, min(turning, reach.depth)),
             )
             yield (
                 sum_,
@@ -142,12 +153,21 @@ class StackFit:
                 0j * gathered.balance if gathered.observed is None else gathered.observed[number],
             )
 
+    def _deep(self, stack: int, bottom: float) -> np.ndarray:
+        """What the unmodelled steps of the mantle add to a stack, by frequency and step."""
+        gathered = self.gathered
+        lags, spectra = deep.deep_pulses(gathered.slownesses[stack], self.phase, gathered.frequency)
+        whole = np.arange(np.floor(lags.min()), lags.max() + 1)
+        kept = np.interp(lags, whole, gathered.retained[stack](whole)) * self.modelled.scattering
+        steps = gathered.balance * np.einsum("ad,adf->df", kept, spectra)
+        return deep.unmodelled(steps, bottom, self.modelled.reach.has_mantle_below).T
+
     def _harmonics(self) -> Iterator[tuple[Sum, dict[str, Any], np.ndarray]]:
         """The first harmonic shows a dip or a plunging axis, and the second any axis."""
         channels, lags, frequency = self.channels, self.errors.lags, self.gathered.frequency
         span = _DIP_LAGS[0], self.span[1] if self.modelled.axes else _DIP_LAGS[1]
         response = error_model.typical_response(lags, frequency, span)
-        kept = self.gathered.retained(lags)[:, None]
+        kept = np.mean(self._retained, axis=0)[:, None]
         if not self.modelled.axes:
             response /= 1 + (2 * frequency / _DIP_FREQUENCY) ** 2
         for order in range(1, 1 + self.has_directions * (2 if self.modelled.axes else 1)):
@@ -162,7 +182,8 @@ class StackFit:
                     "component": int(channels.is_transverse[rows][0]),
                 }
                 term |= {"sectors": len(by_slot) * self._has_sectors, "weight": by_slot}
-                sum_ = Sum(weights, self._seen(weights), size * response * kept, size * response * (1 - kept))
+                parts = size * response * kept, size * response * (1 - kept)
+                sum_ = Sum(weights, self._seen(weights), *parts, np.zeros((frequency.size, deep.STEPS)))
                 yield sum_, term, np.sum(weights * channels.departure, axis=0)
 
     @property

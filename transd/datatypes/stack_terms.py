@@ -4,22 +4,23 @@ A data set's terms are its stacks, and then its harmonics of back azimuth. They 
 order, since each reads what the earlier ones have left in the workspace.
 """
 
-from math import exp
 from typing import Annotated, Any
 
 import numpy as np
 
 from forward.body.polarisation import POLARISATION, polarise
 from forward.body.propagator import FREQUENCY_LANES
+from forward.body.sphere import flat_depth
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.vectors import SINGLES, Vector, load, load_shorts, spread, store
-from forward.model import Layers, rows_of
+from forward.model import Layers
 from transd.likelihood.cross_convolution import Complex
-from transd.likelihood.crust import MohoGeometry, layer_below, moho_in
-from transd.likelihood.dataset import MAX_LAYERS, TERM_LANES, Fit, Term
+from transd.likelihood.crust import MohoGeometry, moho_in
+from transd.likelihood.dataset import TERM_LANES, Fit, Term
 from transd.likelihood.dip import Arrivals, spectra_of, stretch_of, trace_arrivals
 from transd.likelihood.geometry import layers_above
 from transd.likelihood.sectors import MOST_COMPARED
+from transd.likelihood.seen import SeenLayers, fill_seen, seen_layers
 from transd.likelihood.whitening import MOST_GIVEN
 from transd.likelihood.windows import MOST_FREQUENCIES
 
@@ -41,6 +42,11 @@ class StackTerm(Term):
     slowness: float
     seen_depth: float
     """Interfaces at or below this depth are ignored, km."""
+    turning_depth: float
+    """The same for this stack alone; see `deep.turning_depth`."""
+    spherical: bool
+    mantle_q: float
+    """The Qs of the mantle, or 0 for the model's own."""
     frequency: Annotated[np.ndarray, np.float32, MOST_FREQUENCIES]
     frequencies: int
     """Their number, rounded up to whole vectors."""
@@ -73,8 +79,8 @@ class StackTerm(Term):
 
 class StackWork:
     waves: Annotated[Any, POLARISATION]
-    table: Annotated[np.ndarray, np.float64, (4, MAX_LAYERS)]
-    """The layers as the waves see them."""
+    seen: SeenLayers
+    """The first stack fills it."""
     arrivals: Arrivals
     ratio: Annotated[np.ndarray, np.float32, (MOST_COMPARED + SINGLES, 2, 2, MOST_FREQUENCIES)]
     """What its direction adds to each sector's R/Z and T/Z. The last slots serve uncompared sectors."""
@@ -106,15 +112,13 @@ def put_spectrum(term: StackTerm, work: StackWork, k: int, real: Vector, imagina
 
 @inlined
 def begin_stack(term: StackTerm, layers: Layers, work: StackWork, fit: Fit) -> tuple[Layers, MohoGeometry]:
-    """Trace the dip, and return the level layers that the stack's waves see, with their Moho."""
+    """Trace the dip, and return the flat layers that the stack's waves see, with their Moho."""
     above, moho = layers_above(layers, term.seen_depth), moho_in(fit.moho)
     _dip_ratios(term, above, moho, work)
-    seen = rows_of(work.table, 0, above.vs.size)
-    crust, slowing = layer_below(above, moho.depth), exp(-moho.splitting)
-    for i in range(above.vs.size):
-        seen.thickness[i], seen.vp[i], seen.density[i] = above.thickness[i], above.vp[i], above.density[i]
-        seen.vs[i] = above.vs[i] * (slowing if i < crust else 1.0)
-    return Layers(*seen[:4], *layers[4:]), moho
+    if term.place == 0:
+        fill_seen(work.seen, above, moho, term.spherical, term.mantle_q)
+    deepest = flat_depth(term.turning_depth) if term.spherical else term.turning_depth
+    return layers_above(seen_layers(work.seen, layers), deepest), moho
 
 
 @kernel

@@ -24,9 +24,10 @@ from transd.datatypes.seismograms import SeismogramTerm, cross_convolve, fields_
 from transd.datatypes.stack_fit import Modelled, StackFit
 from transd.datatypes.stack_terms import RADIAL, TRANSVERSE, StackWork
 from transd.datatypes.stacks import Stacks, TraceErrors
-from transd.likelihood.cross_convolution import DISPLAY_TIMES, Correlogram
+from transd.likelihood.cross_convolution import Correlogram, display_times
 from transd.likelihood.crust import MohoGeometry
-from transd.likelihood.dataset import EXCLUDED, MAX_LAYERS, Fit, Levels, Observed
+from transd.likelihood.dataset import EXCLUDED, Fit, Levels, Observed
+from transd.likelihood.seen import MOST_SLICES
 from transd.likelihood.windows import Band, Window
 from transd.records import Event
 
@@ -35,7 +36,7 @@ _ROWS = rows_type(np.float32, 2)
 
 class SectorWork(StackWork):
     rows: Annotated[Any, _ROWS]
-    layer_waves: Annotated[np.ndarray, WAVES, MAX_LAYERS]
+    layer_waves: Annotated[np.ndarray, WAVES, MOST_SLICES]
     shared: Annotated[np.ndarray, _ROWS["row"]]
     """The solution at the base of the deepest anisotropic layer, which all sectors of a stack share."""
 
@@ -186,7 +187,7 @@ def prepare_three_components(
             channels.stack[row],
             fit.slots[row],
             channels.is_transverse[row],
-            Correlogram(gathered.frequency, channels.noise[row], "P"),
+            Correlogram(gathered.frequency, channels.noise[row], display_times("P")),
             TraceErrors.of(
                 fit.errors, np.outer(np.arange(channels.stack.size) == row, channels.share[row] > 0) * 1.0
             ),
@@ -202,7 +203,7 @@ def prepare_three_components(
         "back_azimuth": ("trace", channels.back_azimuth[rows], "degree"),
         "events": ("trace", channels.events[rows], "1"),
         "transverse": ("trace", channels.is_transverse[rows].astype(int), "1"),
-        "time": ("time", DISPLAY_TIMES["P"], "s"),
+        "time": ("time", display_times("P"), "s"),
     }
     observed = Observed(("trace", "time"), np.array(traces), "1", coords)
     return ThreeComponents(

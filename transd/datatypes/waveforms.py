@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from transd.likelihood.geometry import conversion_span, default_bin_width
 from transd.likelihood.windows import choose_window, why_unusable
 from transd.records import Event, Selection, Sensor
 from transd.settings.base import Positive, PositiveRange
+from transd.settings.inversion import Prior
 from transd.settings.sources import FitWindow, WaveformSource
 
 logger = logging.getLogger(__name__)
@@ -26,7 +27,8 @@ class Waveforms(WaveformSource, DataSection):
     """`[[waveforms]]`: three-component seismograms of one incident phase."""
 
     window: FitWindow | None = None
-    """Start and end in s from the onset. By default it holds the multiples from `max_depth`."""
+    """Start and end in s from the onset. By default it holds the multiples from `max_depth`, and each
+    event is cut before another strong phase."""
     band: PositiveRange = (0.02, 1.0)
     """The range of frequencies to fit, Hz. Frequencies without signal are dropped automatically."""
     bin_width: Positive | None = None
@@ -49,12 +51,16 @@ class Waveforms(WaveformSource, DataSection):
 
     def reduce(self, records: Selection[Event], context: Context) -> Iterator[Dataset]:
         name, reach = context.unique(f"waveforms_{self.phase}"), context.reach
+        if self.window or self.likelihood == "bodin2014":
+            records = replace(records, used=[replace(event, rivals=()) for event in records.used])
         window = choose_window(records.used, reach, self.window)
-        if window.end < conversion_span(reach._replace(ringing=0), "P")[1] and self.phase == "P":
+        usual = reach._replace(depth=min(reach.depth, Prior().max_depth), ringing=0)
+        length = min(np.median([event.times[-1] for event in records.used]), (self.window or (0, np.inf))[1])
+        if self.phase == "P" and length < conversion_span(usual, "P")[1]:
             logger.warning(
                 f"{name}: the window ends at {window.end:g} s, too early for the multiples from "
-                f"max_depth = {reach.depth:g} km. The deepest interfaces rest on their direct conversions "
-                "alone; longer records would tell more."
+                f"{usual.depth:g} km. The deepest interfaces rest on their direct conversions alone; longer "
+                "records would tell more."
             )
         has_axes = context.settings.prior.azimuthal_anisotropy and self.phase == "P"
         reasons = [why_unusable(e, window, self.band) or context.too_oblique(e) for e in records.used]

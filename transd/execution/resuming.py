@@ -38,7 +38,17 @@ logger = logging.getLogger(__name__)
 Keys = dict[str, Any]
 
 # The sections and keys on which the draws so far do not depend. Any other key counts.
-_FREE_SECTIONS = {"station", "output", "execution", "published", "hk", "absolute_vp", "linear"}
+_FREE_SECTIONS = {
+    "station",
+    "synthetic",
+    "output",
+    "execution",
+    "published",
+    "hk",
+    "absolute_vp",
+    "neighbours",
+    "linear",
+}
 _FREE_KEYS = {"sampler.chains", "sampler.iterations"}
 _MOST_LISTED = 8
 """The differences that a message lists. A design choice that keeps it to one screen."""

@@ -7,11 +7,15 @@ from .checks import plot_signal_to_noise as plot_signal_to_noise
 from .checks import plot_windows as plot_windows
 from .fits import plot_events as plot_events
 from .fits import plot_fit as plot_fit
+from .mantle import plot_discontinuities as plot_discontinuities
+from .mantle import plot_lithosphere as plot_lithosphere
+from .mantle import plot_mantle as plot_mantle
 from .parameters import plot_parameter as plot_parameter
 from .parameters import plot_tradeoff as plot_tradeoff
 from .profile import plot_chain_profiles as plot_chain_profiles
 from .profile import plot_interfaces as plot_interfaces
 from .profile import plot_model as plot_model
+from .profile import plot_other_run as plot_other_run
 from .profile import plot_profile as plot_profile
 from .profile import plot_shallow as plot_shallow
 from .profile import plot_vpvs as plot_vpvs

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from transd.classical.delays import ARRIVALS, delays
+from transd.delays import ARRIVALS, delays
 from transd.figures import style
 from transd.figures.axes import legend, plain_log_axis
 from transd.posterior.quantities import dataset_label, datasets_of, layers_of, pooled
@@ -19,6 +19,8 @@ MOST_TRACES = 12
 """The most slowness bins that one panel shows legibly."""
 _DIRECT_WAVE = 1.5
 """The time to either side of zero that counts as the direct wave, s."""
+_CRUSTAL_LAGS = 20.0
+"""The axis of a long window is compressed beyond this many seconds, so that the crust stays legible."""
 _LAST_SHOWN, _T_SHIFT = 25, 32
 """In a panel of R and T, the last time that is shown, and how far T is shifted to the right, s."""
 _BAND: dict[str, Any] = {"color": style.SKY, "alpha": 0.55, "lw": 0}
@@ -92,7 +94,7 @@ def _name_arrivals(ax: Axes, result: xr.DataTree, observed: xr.DataArray) -> Non
     for k, arrival in enumerate(ARRIVALS[phase]):
         line = np.pad(median[:, k], 1, "edge")
         ax.plot(line, rows, color=style.VERMILION, lw=0.6, ls=":", scalex=False, label=None if k else "Moho")
-        end = 0 if k == 1 and np.ptp(median[-1]) < 10 else -1  # A thin crust's labels would overlap.
+        end = 0 if k == 1 and np.ptp(median[-1]) < np.ptp(ax.get_xlim()) / 4.5 else -1  # Or labels overlap.
         name = ax.annotate(arrival.name, (line[end], rows[end]), (2, 0), textcoords="offset points", size=7)
         name.set(va="top" if end else "bottom", color=style.VERMILION, bbox=_BEHIND_TEXT)
 
@@ -129,6 +131,8 @@ def draw_data(ax: Axes, observed: xr.DataArray, predicted: np.ndarray | None = N
     """
     if observed.attrs["kind"] == "hv":
         _draw_constraint(ax, observed, predicted)
+    elif observed.attrs["kind"] == "constraint":
+        _draw_measurement(ax, observed, predicted)
     elif observed.attrs["kind"] == "three_component":
         _draw_by_back_azimuth(ax, observed, predicted)
     elif observed.ndim > 1:
@@ -161,6 +165,11 @@ def _draw_by_slowness(ax: Axes, observed: xr.DataArray, predicted: np.ndarray | 
     ax.set_yticks(range(shown.size), [f"{slowness[i]:.4f} ({events[i]})" for i in shown])
     of_all = f", {shown.size} of {events.size} bins" if shown.size < events.size else ""
     ax.set(xlabel=f"Time from {observed.attrs['phase']} (s)", ylabel=f"Slowness in s/km (events){of_all}")
+    if np.ptp(time) > 3 * _CRUSTAL_LAGS:
+        ax.set_xscale("asinh", linear_width=_CRUSTAL_LAGS)
+        ticks = [-100, -50, -25, -10, 0, 10, 25, 50, 100, 200, 400]
+        ax.set_xticks(ticks, [f"{tick}".replace("-", "−") for tick in ticks])
+        ax.minorticks_off()
     ax.set_xlim(time[0], time[-1])
     ax.margins(y=0.02)
 
@@ -222,6 +231,17 @@ def _quantity(curve: xr.DataArray) -> str:
 
 def _with_units(label: str, values: xr.DataArray) -> str:
     return label if values.attrs["units"] == "1" else f"{label} ({values.attrs['units']})"
+
+
+def _draw_measurement(ax: Axes, observed: xr.DataArray, predicted: np.ndarray | None) -> None:
+    ax.use_sticky_edges = False
+    if predicted is not None:
+        lower, median, upper = predicted
+        ax.barh(0, upper - lower, 0.3, lower, label=_BAND_LABEL, **_BAND)
+        ax.plot(median, [0], "|", color=style.BLUE, markersize=14, label=_MEDIAN_LABEL)
+    ax.hlines(0, observed - observed["error"], observed + observed["error"], style.BLACK, lw=0.6)
+    ax.plot(observed, [0], "o", color=style.BLACK, markersize=2.2, label="observed, ±1σ")
+    ax.set(xlabel=_with_units("Value", observed), yticks=[], ylim=(-1, 1))
 
 
 def _draw_constraint(ax: Axes, observed: xr.DataArray, predicted: np.ndarray | None) -> None:

@@ -3,11 +3,11 @@
 import math
 import textwrap
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,18 +17,29 @@ from matplotlib.figure import Figure, FigureBase
 from forward import Model
 from forward.tilted_axes import averaged
 from transd import figures as panels
-from transd.figures import anisotropy, residuals, style
-from transd.figures.axes import shared_legend
+from transd.figures import anisotropy, mantle, residuals, style
+from transd.figures.axes import legend, shared_legend
 from transd.figures.classical import harmonics
 from transd.figures.fits import MOST_TRACES, draw_data
 from transd.figures.profile import plot_layers
 from transd.figures.style import Part
-from transd.posterior.quantities import SITE, datasets_of, noise_of, station_in_words
+from transd.posterior.quantities import datasets_of, noise_of, station_in_words
 from transd.posterior.summary import Summary
 from transd.posterior.whiteness import Residuals, residuals_of
 
+_FURTHER = ["moho_dip", "water_depth", "ice_thickness"]
 Observations = dict[str, xr.DataArray]
 """The observed values of each data set, by its name."""
+
+
+class View(NamedTuple):
+    """What the user has asked of the profiles of Vs."""
+
+    depths: tuple[float, float] | None = None
+    vs: tuple[float, float] | None = None
+    other: xr.DataTree | None = None
+    """Another run to draw over them."""
+    other_label: str = "other run"
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,7 @@ class Pages:
     summary: Summary
     model: Model | None = None
     model_label: str = "model"
+    view: View = field(default_factory=View)
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -52,6 +64,7 @@ class Pages:
         parts = [
             (True, self.profile, "The posterior against depth", 3.9),
             (True, self.prior, "Shear velocity before and after the data", 3.6),
+            (self.summary.has_mantle, self.mantle, "The mantle", 3.9),
             ("xi" in result["posterior"], self.anisotropy, "Radial anisotropy", 2.8),
             ("anisotropy" in result["posterior"], self.azimuthal_anisotropy, "Azimuthal anisotropy", 2.8),
             (True, self.crust, "The crust above each draw's Moho", 1.3 * len(self._scalar_rows) + 2.5),
@@ -76,10 +89,13 @@ class Pages:
         title = style.titled(station, parts[0].title)
         return style.page(parts, title, doubt, width=width, alarming=bool(doubt))
 
-    def save_overview(self, path: Path, columns: int = 2) -> Path:
+    def save_overview(self, path: Path, columns: int = 2, of_mantle: bool = False) -> Path:
         """Save the figure of `transd plot`, one or two columns of a journal wide."""
         statistics, known = self.summary.convergence, self.parts
-        if columns == 1:
+        if of_mantle:
+            parts = [Part(partial(self.mantle, count=columns + 1), "The mantle", 4.2)]
+            width = style.COLUMN_WIDTH if columns == 1 else style.PAGE_WIDTH
+        elif columns == 1:
             parts, width = [Part(self._narrow_profile, "", 4.0)], style.COLUMN_WIDTH
         else:
             title = f"{self.summary.extent}, R-hat ≤ {statistics.largest_rhat:.3f}"
@@ -102,11 +118,32 @@ class Pages:
         shallow.legend(handles, labels, loc="lower left", handlelength=1, title="(c) and (d)")
         _beside(vpvs, "Vp/Vs")
         shallow.set_title("Top layers")
+        self._show_depths(vs, interfaces, vpvs)
+
+    def mantle(self, figure: FigureBase, count: int = 3) -> None:
+        vs, changes, *named = axes = figure.subplots(1, count, width_ratios=[2, 1.4, 1.2][:count])
+        mantle.plot_mantle(vs, self.result)
+        self._overlay(vs)
+        vs.set_title("Shear velocity")
+        legend(vs, loc="lower left", handlelength=1.5)
+        mantle.plot_discontinuities(changes, self.result)
+        mantle.mark_discontinuities(changes, self.summary.discontinuities)
+        _beside(changes, "Discontinuities")
+        for ax in named:
+            mantle.plot_lithosphere(ax, self.result)
+            _beside(ax, "MLD and LAB")
+        self._show_depths(*axes)
+
+    def _show_depths(self, *axes: Axes) -> None:
+        if self.view.depths:
+            for ax in axes:
+                ax.set_ylim(self.view.depths[::-1])
 
     def _narrow_profile(self, figure: FigureBase) -> None:
         vs, interfaces = figure.subplots(1, 2, width_ratios=[2.2, 1])
         self._vs_and_interfaces(vs, interfaces)
         interfaces.set_xlabel(interfaces.get_xlabel().replace(" per", "\nper"))
+        self._show_depths(vs, interfaces)
 
     def _vs_and_interfaces(self, vs: Axes, interfaces: Axes) -> None:
         self._vs(vs, "posterior")
@@ -116,8 +153,15 @@ class Pages:
 
     def _vs(self, ax: Axes, group: Literal["posterior", "prior"]) -> None:
         panels.plot_profile(ax, self.result, group)
+        self._overlay(ax)
+
+    def _overlay(self, ax: Axes) -> None:
         if self.model is not None:
             panels.plot_model(ax, self.model, self.model_label)
+        if self.view.other is not None:
+            panels.plot_other_run(ax, self.view.other, self.view.other_label)
+        if self.view.vs:
+            ax.set_xlim(self.view.vs)
 
     def prior(self, figure: FigureBase) -> None:
         before, after = figure.subplots(1, 2)
@@ -149,9 +193,9 @@ class Pages:
 
     @property
     def _scalar_rows(self) -> list[list[str]]:
-        """The scalars that get a histogram, in rows: the crust, the dip, the site and the interface count."""
+        """The scalars that get a histogram, in rows."""
         found = self.summary.estimates
-        further = [name for name in ("moho_dip", *SITE) if name in found and found[name].sd]
+        further = [name for name in _FURTHER if name in found and found[name].sd]
         if "basement_depth" in found and found["basement_depth"].median > 0.1:
             further.append("basement_depth")
         names = ["moho_depth", "crust_vs", "crust_vpvs", *further, "n_interfaces"]

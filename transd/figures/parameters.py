@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from transd.figures import style
 from transd.figures.axes import axis_label, note, plain_log_axis
+from transd.posterior.lithosphere import LITHOSPHERE
 from transd.posterior.quantities import CRUST, MOHO, is_fixed, noise_of, pooled
 
 _BINS = 60
@@ -30,9 +31,13 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
     known
         A true or published value to mark.
     """
-    draws, prior = (pooled(result[group].dataset[name]) for group in ("posterior", "prior"))
+    every = (pooled(result[group].dataset[name]) for group in ("posterior", "prior"))
+    draws, prior = (values[np.isfinite(values)] for values in every)
     ax.set(xlabel=axis_label(result, name), yticks=[])
     ax.spines["left"].set_visible(False)
+    if not (draws.size and prior.size):
+        note(ax, "no draw has one")
+        return
     if is_fixed(prior):
         note(ax, f"fixed at {draws[0]:.4g}")
         return
@@ -45,7 +50,7 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
     elif is_gain:
         low, high = np.quantile(draws, [0.01, 0.99])
         edges = np.linspace(min(low, 1) - 0.03, max(high, 1) + 0.03, _BINS + 1)
-    elif name in (*noise_of(result), "sediment_q"):
+    elif name in (*noise_of(result), "sediment_q", "mantle_q"):
         edges = np.geomspace(min(prior.min(), draws.min()), max(prior.max(), draws.max()), _BINS + 1)
         ax.set_xscale("log")
     else:
@@ -65,7 +70,7 @@ def plot_parameter(ax: Axes, result: xr.DataTree, name: str, known: float | None
             lw=1,
             label="prior",
         )
-    elif name in (*CRUST, *MOHO, "basement_depth"):
+    elif name in (*CRUST, *MOHO, *LITHOSPHERE, "basement_depth"):
         density, steps = np.histogram(prior, _BINS, density=True)
         smooth = np.interp(edges, (steps[:-1] + steps[1:]) / 2, gaussian_filter1d(density, 2))
         ax.plot(edges, smooth * (edges[1] - edges[0]), color=style.GREY, lw=1, label="prior")

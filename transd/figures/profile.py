@@ -124,6 +124,26 @@ def plot_model(ax: Axes, model: Model, label: str = "model") -> None:
     plot_layers(ax, model, averaged(model).vs, label)
 
 
+def plot_other_run(ax: Axes, other: xr.DataTree, label: str = "other run") -> None:
+    """Draw the median and the 95 % interval of another run's Vs over a profile that is already drawn.
+
+    Parameters
+    ----------
+    ax
+        The Axes in which `plot_profile` or `plot_mantle` has drawn.
+    other
+        As `transd.run` returns it.
+    label
+        Its entry in the legend.
+    """
+    vs = other["posterior"].dataset["vs"]
+    lines = np.quantile(pooled(vs), [0.5, 0.025, 0.975], axis=0).T
+    median, *_ = ax.plot(lines, vs["depth"], color=style.GREEN, lw=0.5, zorder=3.5, scalex=False)
+    median.set(label=style.literal(label), linewidth=1.2)
+    if ax.get_legend():
+        _legend(ax)
+
+
 def plot_layers(ax: Axes, model: Model, values: np.ndarray, label: str) -> None:
     """Draw one value for each layer of a known model, leaving out any water."""
     bottom = max(*ax.get_ylim(), *model.interfaces)
@@ -154,7 +174,9 @@ def plot_interfaces(ax: Axes, result: xr.DataTree) -> None:
     # The prior has few draws, so it is smoothed, except near the surface where it may rise steeply.
     prior[4:] = uniform_filter1d(prior[4:], 1 + prior.size // 20, mode="nearest")
     ax.plot(prior, (depth[:-1] + depth[1:]) / 2, label="prior", **style.PRIOR_LINE)
-    ax.set(xlabel=f"Probability per {depth[min(1, depth.size - 1)]:g} km", xlim=(0, None))
+    # Every model has many interfaces near the surface, which would dwarf the deeper ones.
+    highest = np.max(np.fmax(rise + drop, prior)[depth[1:] > min(5, depth[-1] / 10)], initial=0.01)
+    ax.set(xlabel=f"Probability per {depth[min(1, depth.size - 1)]:g} km", xlim=(0, 1.1 * highest))
     ax.xaxis.set_major_formatter("{x:g}")
     depth_axis(ax, depth)
     legend(ax, loc="lower right", handlelength=1)

@@ -11,4 +11,5 @@ from .tables.table import Table as Table
 from .tables.table import read_table as read_table
 from .waveforms.events import read_events as read_events
 from .waveforms.events import read_sections as read_sections
+from .waveforms.heap import sections_by_station as sections_by_station
 from .waveforms.receiver_functions import read_receiver_functions as read_receiver_functions

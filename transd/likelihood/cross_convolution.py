@@ -34,8 +34,8 @@ LEAST_PRECISION = 2.0
 """Frequencies with a smaller Λ are dropped. It is a design choice: below it the leading eigenvector is mostly
 noise.
 """
-DISPLAY_TIMES = {"P": np.arange(-5, 40.01, 0.2), "S": np.arange(-25, 25.01, 0.2)}
-"""The times at which a `Correlogram` is stored and drawn, in s from the onset."""
+_LEAST_SHOWN = {"P": (-5, 40), "S": (-25, 25)}
+"""The times that a `Correlogram` always spans, in s from the onset."""
 
 Complex = tuple[Vector, Vector]
 """A complex number as its real and imaginary parts."""
@@ -108,6 +108,12 @@ def residual(v: Complex, h: Complex, V: Vector, H: Complex) -> Complex:
     )
 
 
+def display_times(phase: Phase, first: float = 0.0, last: float = 0.0) -> np.ndarray:
+    """The times at which a `Correlogram` is stored and drawn. They hold the lags from `first` to `last`."""
+    start, end = _LEAST_SHOWN[phase]
+    return np.arange(5 * min(start, np.floor(first)), 5 * max(end, np.ceil(last)) + 1) / 5
+
+
 class Correlogram:
     """Turns a stack's motion into a trace that reads like a receiver function, for display only.
 
@@ -116,10 +122,10 @@ class Correlogram:
     would make it ring.
     """
 
-    def __init__(self, frequency: np.ndarray, variance: np.ndarray, phase: Phase) -> None:
+    def __init__(self, frequency: np.ndarray, variance: np.ndarray, times: np.ndarray) -> None:
         """`variance` is that of the motion's noise, and 0 at a frequency without signal."""
         precision = np.divide(1, variance, out=np.zeros_like(variance), where=variance > 0)
-        times, highest = DISPLAY_TIMES[phase], frequency[precision > 0][-1]
+        highest = frequency[precision > 0][-1]
         weight = precision / (precision + np.median(precision[precision > 0]) / 2)
         weight *= np.exp(-2 * (frequency / highest) ** 2)
         weight /= weight.sum()

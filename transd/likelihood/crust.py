@@ -233,15 +233,31 @@ def _crust_of(table: np.ndarray, depth: float) -> tuple[float, ...]:
     return crust.thickness, crust.vp, crust.vs
 
 
-def basement_depths(thickness: np.ndarray, vs: np.ndarray, moho: np.ndarray) -> np.ndarray:
-    """The depth of the basement in each model. Models are in rows, which may be padded with NaN.
+@kernel
+def basement_depth(thickness: np.ndarray, vs: np.ndarray, moho: float) -> float:
+    """The interface, no deeper than the Moho, above which sediment most exceeds faster layers in thickness.
 
-    The basement is the interface, no deeper than the Moho, above which the thickness of sediment most exceeds
-    that of faster layers. A thin sill or a hard cap therefore does not end a basin. The depth is 0 on bare
-    rock, and includes any ice.
+    A thin sill or a hard cap therefore does not end a basin. The depth is 0 on bare rock, and includes any
+    ice.
     """
-    solid = np.where(vs > 0, thickness, 0)
-    signed = np.where(vs < _BASEMENT_VS, solid, -solid)
-    tops, excess = (np.pad(np.cumsum(x, axis=-1), ((0, 0), (1, 0))) for x in (solid, signed))
-    best = np.argmax(np.where(tops <= moho[:, None] * (1 + 1e-9), excess, -np.inf), axis=-1)
-    return tops[np.arange(len(tops)), best]
+    depth = excess = best = greatest = 0.0
+    for i in range(vs.size):
+        if vs[i] > 0:
+            depth += thickness[i]
+            excess += thickness[i] if vs[i] < _BASEMENT_VS else -thickness[i]
+            if excess > greatest and depth <= moho * (1 + 1e-9):
+                best, greatest = depth, excess
+    return best
+
+
+def basement_depths(thickness: np.ndarray, vs: np.ndarray, moho: np.ndarray) -> np.ndarray:
+    """The `basement_depth` of each model. Models are in rows, which may be padded with NaN."""
+    depths = np.array(moho, float)
+    _replace_by_basement(np.array(thickness, float, order="C"), np.array(vs, float, order="C"), depths)
+    return depths
+
+
+@entry
+def _replace_by_basement(thickness: np.ndarray, vs: np.ndarray, depths: np.ndarray) -> None:
+    for row in range(depths.size):
+        depths[row] = basement_depth(thickness[row], vs[row], depths[row])

@@ -33,6 +33,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transd.earth import ASTHENOSPHERE_Q
 from transd.likelihood.sectors import Channels, Departures, slowness_vectors
 from transd.records import Phase, Recording
 
@@ -52,8 +53,6 @@ _MID_LAG, _MID_FREQUENCY = 10.0, 0.3
 _DIRECT, _CRUST, _CRUST_DECAY, _MANTLE = 0.1, 0.004, 15.0, 1e-4
 """The power of the direct wave; that of a crust's conversions per s, with its decay in s; and that of a
 mantle's. They are those of a Moho, and of a step of 5 % below it."""
-_MANTLE_Q = 80.0
-"""That of PREM's asthenosphere, which takes the high frequencies from late multiples."""
 _SPLITTING_PER_ANISOTROPY = 1.5
 """Half the delay between the split S waves of a crust, over its S time and `Sizes.anisotropy`, √s. It is the
 median at the tuning stations of `benchmarks.coverage.directions one-sided axis`."""
@@ -128,7 +127,7 @@ def _age(lags: np.ndarray) -> np.ndarray:
 
 def typical_response(lags: np.ndarray, frequency: np.ndarray, span: tuple[float, float]) -> np.ndarray:
     """The amplitude per root of lag, by lag and frequency, of layers whose arrivals lie within `span`."""
-    mantle = _MANTLE * np.exp(-2 * np.pi * np.outer(abs(lags), frequency) / _MANTLE_Q)
+    mantle = _MANTLE * np.exp(-2 * np.pi * np.outer(abs(lags), frequency) / ASTHENOSPHERE_Q)
     power = _CRUST * np.exp(-_age(lags) / _CRUST_DECAY)[:, None] + mantle
     power[lags == 0] += _DIRECT / (lags[1] - lags[0])
     return np.sqrt(power * ((span[0] <= lags) & (lags <= span[1]))[:, None])

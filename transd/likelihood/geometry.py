@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import inf, sqrt
 from typing import NamedTuple, TypeVar
 
+from forward.body.sphere import EARTH_RADIUS
 from forward.compiled.jit import inlined
 from forward.model import Layers, cut_off
 from transd.records import Phase, Recording
@@ -56,7 +57,9 @@ def conversion_span(reach: Reach, phase: Phase) -> tuple[float, float]:
 
     They are P and PpSs for incident P, and Sp and SsSp for incident S.
     """
-    q_p, q_s = reach.vertical_slownesses(_TYPICAL_SLOWNESS[phase])
+    # The slowness of a ray grows with depth in a sphere, which lengthens the lead of Sp.
+    p = _TYPICAL_SLOWNESS[phase] / (1 - (phase == "S") * reach.depth / (2 * EARTH_RADIUS))
+    q_p, q_s = reach.vertical_slownesses(p)
     if phase == "P":
         return 0.0, 2 * reach.depth * q_s + reach.ringing
     return -reach.depth * (q_s - q_p), reach.depth * (q_s + q_p)

@@ -13,6 +13,8 @@ _LEAST_POWER = 0.05
 """The fraction of the filter's peak power below which nothing is fitted. It is a design choice: further down,
 the traces hold mostly artefacts of the deconvolution.
 """
+_PULSE_SPAN = 30.0
+"""The seconds to either side of a pulse that are taken for its side lobes."""
 _FREQUENCY = np.linspace(0, 1, 601)
 """A grid for integrals over frequency, in units of the highest frequency."""
 
@@ -26,6 +28,8 @@ class Passband:
     bandpass: tuple[float, float] | None
     """The corners of a two-pole, zero-phase Butterworth filter, Hz."""
     limit: float
+    measured: np.ndarray | None = None
+    """Rows of frequency and gain, where the traces show their own filter."""
 
     ROLL_OFF: ClassVar[float] = 1.25
     """Where the roll-off ends, in units of `highest`. A wider one rings less, but needs more frequencies."""
@@ -54,7 +58,7 @@ class Passband:
 
     def gain(self, frequency: np.ndarray) -> np.ndarray:
         """The amplitude response of the filters that the traces have been through."""
-        gain = np.ones_like(frequency)
+        gain = np.ones_like(frequency) if self.measured is None else np.interp(frequency, *self.measured)
         if not np.isnan(self.gauss):
             gain *= np.exp(-((np.pi * frequency / self.gauss) ** 2))
         if self.bandpass:
@@ -100,6 +104,20 @@ def estimate_gauss(traces: Sequence[ReceiverFunction]) -> float:
         power = abs(np.fft.rfft((data - data.mean()) * np.hanning(data.size) ** 0.25)) ** 2
         squares.append(np.average(np.fft.rfftfreq(data.size, trace.delta) ** 2, weights=power))
     return float(2 * np.pi * np.sqrt(np.median(squares)))
+
+
+def measured_gain(traces: Sequence[ReceiverFunction]) -> np.ndarray:
+    """The filter of traces that have their `pulse`: the spectrum of the mean pulse, as far as it is positive.
+
+    It holds all that the deconvolution did, a water level included.
+    """
+    times = np.arange(-_PULSE_SPAN, _PULSE_SPAN, delta := min(trace.delta for trace in traces))
+    pulses = [np.interp(times, t.times, t.pulse / t.pulse.max(), 0, 0) for t in traces if t.pulse is not None]
+    tapered = np.mean(pulses, axis=0) * np.cos(np.pi / 2 * times / _PULSE_SPAN)
+    frequency = np.arange(0, min(0.5 / delta, 5), 0.25 / _PULSE_SPAN)
+    gain = np.cos(2 * np.pi * np.outer(frequency, times)) @ tapered
+    is_past = (np.arange(gain.size) > gain.argmax()) & (gain < 0.01 * gain.max())
+    return np.array([frequency, np.maximum(gain, 0) * ~np.logical_or.accumulate(is_past) / gain.max()])
 
 
 def basis_of(times: np.ndarray, passband: Passband, free: np.ndarray) -> np.ndarray:

@@ -40,6 +40,8 @@ class Sum(NamedTuple):
     """The amplitude of a typical response of layers, by lag and frequency."""
     lost: np.ndarray
     """The part of that amplitude by which the records differ from the model, whatever the Earth."""
+    deep: np.ndarray
+    """The spectra, in columns, of what lies below the model. All sums share their standard normal weights."""
 
 
 class Whitened(NamedTuple):
@@ -67,11 +69,12 @@ def whitened(sums: Sequence[Sum], errors: ErrorModel) -> Iterator[Whitened]:
     earlier: list[_Earlier] = []
     joint = np.zeros((2, 0, 0))
     levels = np.square([errors.scale.median, errors.floor.median])
-    for weights, seen, *amplitudes in sums:
+    for weights, seen, *amplitudes, deep in sums:
         signal, lost = (
             seen @ pulses(errors.lags, errors.frequency, amplitude * weights.any(axis=0))
             for amplitude in amplitudes
         )
+        lost = np.c_[lost, seen @ np.r_[deep.real, deep.imag]]
         own = _Earlier(weights, seen, lost)
         parts = _covariances(own, own, errors)
         total = np.tensordot(levels, parts, 1)

@@ -85,12 +85,17 @@ class Spectra(NamedTuple):
 
 
 def choose_window(events: Sequence[Event], reach: Reach, wanted: tuple[float, float] | None) -> Window:
-    """Choose a window that holds the multiples of the deepest interface, as far as most records allow."""
+    """Choose a window that holds the multiples of the deepest interface, as far as most records allow.
+
+    It does not reach into times at which every event has another phase.
+    """
     phase = events[0].phase
     first, last = conversion_span(reach, phase)
     start, end = wanted or (first - _LEAD, last + _SOURCE[phase])
     start = max(start, float(np.median([event.start for event in events])))
     end = min(end, float(np.median([event.times[-1] for event in events])))
+    clear = np.array([event.clear for event in events])
+    start, end = max(start, clear[:, 0].min()), min(end, clear[:, 1].max())
     return Window(float(round(start)), float(round(end)), float(round(last - first + _LEAD)))
 
 
@@ -105,9 +110,9 @@ def why_unusable(event: Event, window: Window, band: Band) -> str | None:
 
 
 def taper(event: Event, window: Window) -> np.ndarray:
-    """The weight of every sample of the record. A record that ends early is tapered at its own end."""
+    """The weight of each sample. It falls to 0 at the record's own end, or before another phase."""
     t = event.times
-    start, end = max(window.start, t[0]), min(window.end, t[-1])
+    start, end = max(window.start, t[0], event.clear[0]), min(window.end, t[-1], event.clear[1])
     rise = np.clip((t - start) / min(_RISE, -start / 2), 0, 1)
     fall = np.clip((end - t) / (_FALL * end), 0, 1)
     return np.sin(np.pi / 2 * rise) ** 2 * np.sin(np.pi / 2 * fall) ** 2
@@ -167,18 +172,20 @@ def _balance_of(noise: np.ndarray, frequency: np.ndarray) -> np.ndarray:
     return np.clip(np.exp(weight @ ratio / weight.sum(axis=1)), *_BALANCE_RANGE)
 
 
-def retained(events: Sequence[Event], spectra: Spectra, window: Window, lags: np.ndarray) -> np.ndarray:
-    """The share of a conversion at each lag that the window keeps.
+def retained(
+    events: Sequence[Event], spectra: Spectra, window: Window, rows: np.ndarray, lags: np.ndarray
+) -> np.ndarray:
+    """The share of a conversion at each lag that the window keeps, for the events in these rows.
 
     The conversion of a part of the source that arrives at t is tapered as at t + lag, and not as at t. The
     mean of that ratio is taken over the power of the incident waves above their noise.
     """
     times = np.arange(window.start, window.end, 0.5)
-    incident = spectra.vertical if events[0].phase == "P" else spectra.radial
-    whitening = (spectra.signal > 0) / np.sqrt(spectra.signal + spectra.noise)
+    incident = (spectra.vertical if events[0].phase == "P" else spectra.radial)[rows]
+    whitening = ((spectra.signal > 0) / np.sqrt(spectra.signal + spectra.noise))[rows]
     waves = np.exp(2j * np.pi * np.outer(spectra.frequency, times - window.start))
-    tapers = np.array([np.interp(times, event.times, taper(event, window), 0, 0) for event in events])
-    noise = np.sum(whitening**2 * spectra.noise, axis=1) / spectra.filled
+    tapers = np.array([np.interp(times, events[r].times, taper(events[r], window), 0, 0) for r in rows])
+    noise = np.sum(whitening**2 * spectra.noise[rows], axis=1) / spectra.filled[rows]
     power = np.maximum(np.sum(abs(incident * whitening @ waves) ** 2 - noise[:, None] * tapers**2, axis=0), 0)
     weight = tapers.mean(axis=0)
     kept = np.minimum(np.interp(times + lags[:, None], times, weight, 0, 0) / (weight + 1e-9), 1)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from transd.posterior.lithosphere import LITHOSPHERE
 from transd.posterior.mixing import rhat_and_ess
 from transd.posterior.quantities import datasets_of, label_of, units_of
 from transd.text import whole
@@ -71,8 +72,11 @@ def _tested_quantities(name: str, posterior: xr.Dataset | xr.DataTree) -> list[x
 
     Angles wrap around. The direction of a dip is therefore tested by the two parts of the slope, and an axis
     of anisotropy by the harmonics of back azimuth that it produces: the two-lobed one for its trend, and the
-    one-lobed one for its plunge.
+    one-lobed one for its plunge. What only some draws have is tested where most have it.
     """
+    if name in LITHOSPHERE:
+        draws = posterior.data_vars[name]
+        return [draws.fillna(0) * bool(draws.notnull().mean() >= 0.5)]
     if name.endswith("dip_direction"):
         dip, direction = (
             posterior.data_vars[name.removesuffix("_direction")],
@@ -185,7 +189,7 @@ def _worst(result: xr.DataTree, statistic: xr.Dataset, sign: int) -> _Worst:
         label += f" at {draws['depth'].item():g} km"
     else:
         label = "the number of interfaces" if name == "n_interfaces" else label.replace("Crustal", "crustal")
-    return _Worst(sign * float(scores[name].max()), label, draws.load(), units_of(result, name))
+    return _Worst(sign * float(scores[name].max()), label, draws.fillna(0).load(), units_of(result, name))
 
 
 def _strays(worst: _Worst) -> list[int]:

@@ -12,6 +12,7 @@ from forward.tilted_axes import strength_of, vertical_speeds
 from transd.likelihood.crust import basement_depths
 from transd.likelihood.dataset import Dataset
 from transd.posterior.events import events_of, records_of
+from transd.posterior.lithosphere import lithosphere_of
 from transd.posterior.quantities import MOHO, SITE
 from transd.problem import Problem
 from transd.sampler.draws import prior_draws, profiles, site_of
@@ -41,9 +42,15 @@ UNITS = {
     "crust_vs": "km/s",
     "crust_vp": "km/s",
     "crust_vpvs": "1",
+    "mld_depth": "km",
+    "lab_depth": "km",
+    "lid_vs": "km/s",
+    "lvz_vs": "km/s",
     "water_depth": "km",
     "ice_thickness": "km",
     "sediment_q": "s/km",
+    "mantle_q": "1",
+    "low_q_depth": "km",
     "xi": "1",
     "anisotropy": "1",
     "anisotropy_trend": "degree",
@@ -74,6 +81,7 @@ def parameters(draws: np.ndarray, depths: np.ndarray, noise: Sequence[str]) -> d
         "basement_depth": basement_depths(draws["thickness"], draws["vs"], draws["moho_depth"]),
         **{name: draws[name] for name in ("n_interfaces", "moho_depth", "crust_vs", "crust_vp")},
         "crust_vpvs": draws["crust_vp"] / draws["crust_vs"],
+        **lithosphere_of(vs, depths, draws["moho_depth"]),
         **{name: draws[name] for name in (*MOHO, *SITE) if name in stored},
         **{name: values.astype(np.float32) for name, values in anisotropy.items()},
         **dict(zip(noise, draws["noise"].T, strict=True)),
@@ -135,6 +143,7 @@ def _attributes(problem: Problem) -> dict[str, Any]:
         "chains": problem.settings.sampler.chains,
         "settings": problem.settings.model_dump_json(),
         "warnings": json.dumps(problem.warnings),
+        "depth_from_data": int(problem.is_deepened),
         "moho_range": np.minimum(
             problem.prior.record.moho_rule[:2],
             problem.settings.prior.max_depth + problem.settings.site.greatest[1],
@@ -170,7 +179,7 @@ def _constant_data(problem: Problem) -> xr.Dataset:
     return xr.Dataset(
         {"vs_min": ("depth", least, {"units": "km/s"}), "vs_max": ("depth", greatest, {"units": "km/s"})},
         _depth(problem),
-        ranges | site_of(prior.site.T, prior),
+        ranges | {name: np.sort(ends) for name, ends in site_of(prior.site.T, prior).items()},
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from transd.posterior.lithosphere import LITHOSPHERE, lithosphere_of
 from transd.settings.inversion import Moho, Prior
 
 if TYPE_CHECKING:
@@ -27,12 +28,19 @@ MOHO = {
     "moho_relief": "Moho relief",
     "moho_splitting": "Splitting",
 }
-SITE = {"water_depth": "Water depth", "ice_thickness": "Ice thickness", "sediment_q": "Qs/Vs of sediment"}
+SITE = {
+    "water_depth": "Water depth",
+    "ice_thickness": "Ice thickness",
+    "sediment_q": "Qs/Vs of sediment",
+    "mantle_q": "Qs of the asthenosphere",
+    "low_q_depth": "Top of the low Q",
+}
 ISOTROPIC = {"xi": 1, "anisotropy": 0}
 """The variables of the two kinds of anisotropy, with their isotropic values. A result has at most one."""
 _LABELS = {
     **CRUST,
     **MOHO,
+    **LITHOSPHERE,
     **SITE,
     "xi": "ξ",
     "anisotropy": "the anisotropy",
@@ -157,7 +165,11 @@ def crust_in(model: "forward.Model", result: xr.DataTree) -> dict[str, float]:
     thickness, vp, vs = crust_of(model, moho_of(model, rule, prior))
     water, ice = int(model.vs[0] == 0), ice_layers(model.density)
     (basement,) = basement_depths(model.thickness[None], model.vs[None], np.array([thickness]))
+    depth = result["posterior"].dataset["depth"].values
+    profile = model.vs[np.searchsorted(model.interfaces, depth, "right")]
+    mantle = lithosphere_of(profile[None], depth, np.array([thickness]))
     return dict(zip(CRUST, (thickness, vp, vs, vp / vs), strict=True)) | {
+        **{name: values[0] for name, values in mantle.items()},
         "basement_depth": basement,
         "n_interfaces": int(np.sum(model.interfaces[water + ice :] <= prior.max_depth)),
         "water_depth": model.thickness[:water].sum(),

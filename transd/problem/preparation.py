@@ -14,6 +14,7 @@ from transd.datatypes.user import Data, OwnData, listed, prepare_data
 from transd.errors import InputError, recording_warnings
 from transd.likelihood.crust import moho_rule
 from transd.likelihood.dataset import Dataset, Gain, Noise, check_physics, noise_parameters
+from transd.likelihood.deep import depth_seen
 from transd.likelihood.geometry import Reach
 from transd.problem.hashes import file_hash, object_hashes
 from transd.records import LOWEST_LAND, Selection, Station
@@ -22,7 +23,7 @@ from transd.sampler.chain import Chain, Schedule
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.prior.presets import make_prior, vs_bounds
 from transd.sampler.prior.site import ICE_VS_RANGE, WATER_VP_RANGE
-from transd.settings.inversion import MAX_GRID_DEPTHS, Prior, Site
+from transd.settings.inversion import DEEPEST_BY_DEFAULT, MAX_GRID_DEPTHS, Prior, Site
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,6 +56,8 @@ class Problem:
     warnings: tuple[str, ...] = ()
     """The warnings that reading and reducing the data gave."""
     harmonics: "xr.Dataset | None" = None
+    is_deepened: bool = False
+    """Whether the S records have set `max_depth`."""
 
     @property
     def noise(self) -> list[Noise | Gain]:
@@ -102,9 +105,10 @@ class Builder:
 
     def prepared(self, data: OwnData) -> Problem:
         """Read and reduce all data that the settings name, and record the warnings that this gives."""
-        settings = self.settings
+        settings, stated_depth = self.settings, self.settings.prior.max_depth
         with recording_warnings() as warnings:
             if not settings.sampler.prior_only:
+                self._deepen()
                 for section in sorted(data_sections(settings).values(), key=lambda s: not s.goes_first):
                     self.add(section, section.read(self.context))
                 for own in listed(data):
@@ -122,8 +126,25 @@ class Builder:
                 "add them, or use `transd harmonics` for ready-made receiver functions"
             )
         return replace(
-            self.problem(), warnings=tuple(dict.fromkeys(warnings)), harmonics=self.context.harmonics
+            self.problem(),
+            warnings=tuple(dict.fromkeys(warnings)),
+            harmonics=self.context.harmonics,
+            is_deepened=self.settings.prior.max_depth > stated_depth,
         )
+
+    def _deepen(self) -> None:
+        """Where the run file leaves `max_depth` out, raise it to what the S records see."""
+        context, settings = self.context, self.settings
+        prior, stack = settings.prior, settings.hv
+        takes_s = stack and stack.constraint and stack.thickness is None
+        if "max_depth" in prior.model_fields_set or not prior.has_reference_mantle or takes_s:
+            return
+        selections: list[Selection] = [*context.seismograms.values(), *context.functions.values()]
+        records = [r for selection in selections for r in selection.used if r.phase == "S"]
+        seen = min(max(map(depth_seen, records), default=0) // 10 * 10, DEEPEST_BY_DEFAULT)
+        if seen > prior.max_depth:
+            self.settings = context.settings = _with_defaults(settings, max_depth=float(seen))
+            context.reach, context.fastest_vs = _reach(self.settings.prior, settings.site, self._bounds)
 
     def add(self, section: DataSection, records: Selection) -> None:
         self._files += records.files
@@ -138,26 +159,49 @@ class Builder:
 
     def problem(self) -> Problem:
         context, settings, found = self.context, self.settings, self.context.station
+        if settings.prior.attenuation is None:
+            is_lossy = settings.prior.has_moho and _can_attenuate(context.datasets, settings.prior)
+            settings = _with_defaults(settings, attenuation="sampled" if is_lossy else "none")
         section = settings.prior
         if section.radial_anisotropy is None:
             both = section.is_earth_like and _waves_in(context.datasets) >= {"love", "rayleigh"}
             section = section.model_copy(
                 update={"radial_anisotropy": both and not section.azimuthal_anisotropy}
             )
-        noise, has_dip = noise_parameters(context.datasets), any(d.sees_dip for d in context.datasets)
-        splitting = max((dataset.splitting for dataset in context.datasets), default=0.0)
+        datasets = _without(context.datasets, settings.sampler.leave_out)
+        noise, has_dip = noise_parameters(datasets), any(dataset.sees_dip for dataset in datasets)
+        splitting = max((dataset.splitting for dataset in datasets), default=0.0)
         prior = make_prior(section, self._bounds, self._rule, noise, settings.site, has_dip, splitting)
-        check_physics(context.datasets, prior.physics)
+        check_physics(datasets, prior.physics)
         return Problem(
             _without_arrays(settings),
             replace(found, name=settings.station or found.name),
             prior,
-            context.datasets,
+            datasets,
             _depth_grid(settings),
-            context.usage,
+            [row for row in context.usage if row.dataset not in settings.sampler.leave_out],
             {str(path): file_hash(path) for path in self._files},
             self._objects,
         )
+
+
+def _with_defaults(settings: Settings, **keys: Any) -> Settings:
+    """Give keys of the prior the values that the data have decided. They still count as not stated."""
+    prior = Prior.model_construct(settings.prior.model_fields_set, **dict(settings.prior) | keys)
+    return settings.model_copy(update={"prior": prior})
+
+
+def _without(datasets: list[Dataset], left_out: list[str]) -> list[Dataset]:
+    names = [dataset.name for dataset in datasets]
+    if unknown := set(left_out) - set(names):
+        raise InputError(f"sampler.leave_out: there is no {min(unknown)!r}; choose from {', '.join(names)}")
+    return [dataset for dataset in datasets if dataset.name not in left_out]
+
+
+def _can_attenuate(datasets: list[Dataset], prior: Prior) -> bool:
+    """Whether some data feel Q, and all can be modelled with it."""
+    is_refused = prior.azimuthal_anisotropy or any("attenuation" in d.refuses for d in datasets)
+    return not is_refused and any("attenuation" in dataset.feels for dataset in datasets)
 
 
 def _waves_in(datasets: list[Dataset]) -> set[str | None]:

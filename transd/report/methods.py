@@ -75,6 +75,8 @@ def _described(name: str, data: xr.DataArray) -> str:
     kind, label = data.attrs["kind"], data.attrs["label"]
     if kind == "hv":
         return "the crust of an H-V stack (Rychert and Harmon 2016)"
+    if kind == "constraint":
+        return f"a c{label[1:]} of {data.item():g} ± {data[f'{name}_error'].item():g}"
     if f"{name}_period" in data.coords:
         return f"{label} at {data.size} periods ({_span(data[f'{name}_period'].values, '.3g')} s)"
     if f"{name}_events" not in data.coords:
@@ -116,7 +118,8 @@ def _prior(result: xr.DataTree, prior: Prior) -> Iterator[str]:
             yield f"The sensor was taken to lie {cover.format(_span(bounds.attrs[name]))}."
     kinds = {"xi": "isotropic or radially anisotropic", "anisotropy": "isotropic or with a fast axis"}
     symmetry = next((words for name, words in kinds.items() if name in result["posterior"]), "isotropic")
-    yield f"Layers were flat, {'elastic' if prior.attenuation == 'none' else 'attenuating'}, and {symmetry}."
+    shape = "spherical" if settings_of(result).get("site", {}).get("spherical") else "flat"
+    yield f"Layers were {shape}, {'attenuating' if 'qs' in result['layers'] else 'elastic'}, and {symmetry}."
     if "moho_thickness" in result["posterior"]:
         yield "One interface was the Moho, which could be a step or a gradient."
     if "moho_dip" in result["posterior"]:

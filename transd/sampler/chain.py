@@ -178,7 +178,10 @@ class Chain:
             gradients = saved.get(f"preconditioner.gradients.{family}", own)
             if gradients.shape[1] == own.shape[1]:
                 self._preconditioner.gradients[family] = gradients
-        views = self._views()
+        views, directions = self._views(), "preconditioner.directions"
+        if directions in saved and saved[directions].shape != views[directions].shape:
+            del views[directions]  # They are those of other parameters.
+            self._preconditioner.fit()
         _copy(saved, views)
         self._evaluate()
         # An exact continuation needs the saved fits, whose rounding differs from that of fresh ones. The

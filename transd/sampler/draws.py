@@ -6,13 +6,14 @@ import numpy as np
 
 import forward
 from forward.model import DRY_AND_ELASTIC, PROPERTIES, empty_table, model_of, unpack
+from transd.earth import ASTHENOSPHERE_Q
 from transd.jit import entry
 from transd.likelihood.crust import MOHO_VARIABLES, MOST_STEPS, MohoGeometry, crust_above, steps_across
 from transd.likelihood.dispatch import both_tables
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.prior.layers import build_layers
 from transd.sampler.prior.record import HIGH, LOW, PriorRecord
-from transd.sampler.state import COVER, LOG_SEDIMENT_Q
+from transd.sampler.state import COVER, LOG_SEDIMENT_Q, LOW_Q_TOP, MANTLE_LOSS
 
 _DERIVED = ("crust_vp", "crust_vs", "log_prior", "log_likelihood")
 
@@ -50,6 +51,11 @@ def site_of(site: np.ndarray, prior: PriorRecord) -> dict[str, np.ndarray]:
         "water_depth": (prior.water, site[COVER]),
         "ice_thickness": (prior.ice, site[COVER]),
         "sediment_q": (np.ptp(prior.site[:, LOG_SEDIMENT_Q]), np.exp(site[LOG_SEDIMENT_Q])),
+        "mantle_q": (
+            np.ptp(prior.site[:, MANTLE_LOSS]),
+            ASTHENOSPHERE_Q / np.maximum(site[MANTLE_LOSS], 1e-9),
+        ),
+        "low_q_depth": (np.ptp(prior.site[:, LOW_Q_TOP]), site[LOW_Q_TOP]),
     }
     return {name: value for name, (is_shown, value) in shown.items() if is_shown}
 

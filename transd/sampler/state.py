@@ -10,10 +10,12 @@ from transd.likelihood.dataset import MAX_LAYERS
 from transd.likelihood.joint import MAX_NOISE_PARAMETERS
 
 CRUST, MANTLE = range(2)
-TREND_ZONES = 3
-"""The zones of depth in the trend of Vs. Three can describe a lid, a low-velocity zone and the rise below."""
-SITE = COVER, COVER_VP, COVER_VS, LOG_SEDIMENT_Q = range(4)
-"""The thickness and the velocities of water or ice, and the logarithm of sediment's Qs/Vs."""
+TREND_ZONES = 8
+"""The most zones of depth in the trend of Vs."""
+SITE = COVER, COVER_VP, COVER_VS, STEADY_DENSITY, LOG_SEDIMENT_Q, MANTLE_LOSS, LOW_Q_TOP = range(7)
+"""The thickness and the velocities of water or ice; the share by which the mantle's density is ak135's, and
+not that of its Vp; the logarithm of sediment's Qs/Vs; the factor on the 1/Q of rock; and the depth at which
+the mantle's Q falls."""
 ANISOTROPY = STRENGTH, P_RATIO, BULGE, AXIS_TREND, AXIS_PLUNGE = tuple(range(5))
 """The values that describe a layer's anisotropy. `prior.anisotropy` defines them."""
 
@@ -47,6 +49,8 @@ class State:
     """The smooth change of Vs across each zone of the mantle, km/s."""
     deep_anomaly: float
     """The relative anomaly of the reference mantle, far below `max_depth`."""
+    deep_step: float
+    """The change of the relative anomaly at `max_depth`."""
     site: Annotated[np.ndarray, np.float64, len(SITE)]
     noise: Annotated[np.ndarray, np.float64, MAX_NOISE_PARAMETERS]
     """The noise parameters and the gains of all data sets."""
@@ -60,7 +64,7 @@ STATE = dtype_of(State)
 @inlined
 def copy_parameters(source: State, target: State) -> None:
     """Copy all that a move may change. Only the layers in use are copied."""
-    target.n, target.deep_anomaly = source.n, source.deep_anomaly
+    target.n, target.deep_anomaly, target.deep_step = source.n, source.deep_anomaly, source.deep_step
     target.moho, target.moho_transition = source.moho, source.moho_transition
     target.moho_splitting = source.moho_splitting
     for index in range(len(source.moho_shape)):

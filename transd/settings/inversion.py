@@ -24,6 +24,8 @@ UNIFORM_INTERFACES, UNIFORM_VS, UNIFORM_VPVS = (1, 35), (2.3, 5.0), (1.6, 1.9)
 """A choice of ranges that spans crystalline crust and upper mantle."""
 _USUAL_INTERFACES = 28
 """The mean number above 150 km: a choice that lets steps stand for gradients in both crust and mantle."""
+DEEPEST_BY_DEFAULT = 350.0
+"""The depth to which S records may raise `max_depth`, km. Below it lies the 410, which is no layer."""
 SHALLOWEST_MOHO = 10.0
 """A model whose `max_depth` is less than this, in km, is not expected to hold a Moho."""
 _MANTLE_DEPTHS = (50, 700)
@@ -36,12 +38,14 @@ Thickness = Annotated[float, Field(ge=0)]
 
 
 class Site(Section):
-    """`[site]`: water or ice at the site. A number is fixed, and a range is sampled."""
+    """`[site]`: water or ice, and the Earth's shape. A number is fixed, and a range is sampled."""
 
     water_depth: Thickness | PositiveRange | None = None
     """Depth of the water above a sensor on the sea floor, km. 0 says that one far below sea level is dry."""
     ice: Thickness | PositiveRange | None = None
     """Thickness of the ice below the sensor, km. The depths of `[prior]` then count from its bed."""
+    spherical: bool = True
+    """Whether body waves cross a spherical Earth. False suits synthetics that were made in a flat one."""
 
     @property
     def greatest(self) -> tuple[float, float]:
@@ -67,7 +71,8 @@ class Prior(Section):
     reference mantle below `max_depth`. "uniform" takes depths, each Vs and one Vp/Vs as uniform. Giving
     `vs`, `vs_by_depth` or `reference` implies it."""
     max_depth: Annotated[float, Field(gt=0, le=2000)] = 150.0
-    """Greatest depth of an interface, km."""
+    """Greatest depth of an interface, km. If it is left out under "earth", S records raise it to the depth
+    that they see, up to 350 km."""
     interfaces: int | CountRange | None = None
     """Range of the number of interfaces, or a fixed number. By default it is Poisson with a mean of 28 in
     150 km, or under "uniform" [1, 35]."""
@@ -99,15 +104,19 @@ class Prior(Section):
     """Vp/Vs of the fixed half-space."""
     density: Literal["nafe-drake", "birch", "quadratic"] | Annotated[float, Field(gt=0, le=15)] = "nafe-drake"
     """Density from Vp: the Nafe-Drake curve as fitted by Brocher (2005), "birch" for 0.77 + 0.32 Vp,
-    "quadratic" for 2.35 + 0.036 (Vp − 3)², or a constant in g/cm³."""
+    "quadratic" for 2.35 + 0.036 (Vp − 3)², or a constant in g/cm³. The first is a curve for the crust, and
+    under "earth" the mantle's density is sampled between it and ak135's."""
     attenuation: (
         Literal["none", "rule", "sampled"]
         | Quality
         | Annotated[list[tuple[float, Quality, Quality]], Field(min_length=1, max_length=MAX_Q_ROWS)]
-    ) = "none"
-    """The choice "rule" is PREM's Q, with Qs = 50 Vs in sediment. "sampled" samples that factor. A number is
-    the Qs of all layers, with twice that for Qp. Rows of [depth, Qp, Qs] are joined linearly in 1/Q.
-    Velocities are then those at 1 Hz."""
+        | None
+    ) = None
+    """The choice "rule" is PREM's Q, with Qs = 50 Vs in sediment. "sampled" samples a factor on each of the
+    two, and the depth at which the mantle's Q falls. A number is the Qs of all layers, with twice that for
+    Qp. Rows of [depth, Qp, Qs] are joined linearly in 1/Q. Velocities are then those at 1 Hz. By default it
+    is "sampled" under "earth", if the model holds a Moho and the data can be modelled with Q, and otherwise
+    "none"."""
     radial_anisotropy: bool | None = None
     """Let each layer be isotropic or have ξ = (Vsh/Vsv)². Vs then means Vsv. By default it is on under
     "earth" where there are both Love and Rayleigh curves."""
@@ -142,6 +151,15 @@ class Prior(Section):
         return self.is_earth_like and self.max_depth >= SHALLOWEST_MOHO
 
     @property
+    def has_mantle_density(self) -> bool:
+        """Whether it is sampled how closely the mantle's density follows its Vp."""
+        return self.has_moho and self.density == "nafe-drake"
+
+    @property
+    def attenuates(self) -> bool:
+        return self.attenuation not in (None, "none")
+
+    @property
     def is_rock_like(self) -> bool:
         return self.is_earth_like and not (self.vpvs or self.mantle_vpvs or self.vpvs_per_layer)
 
@@ -172,7 +190,7 @@ class Prior(Section):
 
     @model_validator(mode="after")
     def _check_anisotropy(self) -> Self:
-        if self.azimuthal_anisotropy and (self.radial_anisotropy or self.attenuation != "none"):
+        if self.azimuthal_anisotropy and (self.radial_anisotropy or self.attenuates):
             raise ValueError(
                 "`azimuthal_anisotropy` cannot go with `radial_anisotropy` or `attenuation`; choose one"
             )
@@ -233,6 +251,8 @@ class Sampler(Section):
     """The same seed gives the same draws, however the chains are spread over processes."""
     prior_only: bool = False
     """Ignore the data, to see what the prior alone implies."""
+    leave_out: list[str] = Field(default=[])
+    """Data sets to ignore, by their names in `transd check`. They still set the defaults of the prior."""
 
     @property
     def warmup_and_thin(self) -> tuple[int, int]:
@@ -250,6 +270,15 @@ class Sampler(Section):
         if draws > MAX_DRAWS_PER_CHAIN:
             raise ValueError(f"a chain may keep {MAX_DRAWS_PER_CHAIN:,} draws, not {draws:,}; raise `thin`")
         return self
+
+
+class Synthetic(Section):
+    """`[synthetic]`: what `transd synth` knows of its Earth. It sets defaults that `[prior]` may override."""
+
+    attenuation: Literal["none"] | None = None
+    """That of `[prior]`, for a model without Q."""
+    max_depth: Positive | None = None
+    """That of `[prior]`, for records that hold nothing from below it."""
 
 
 class Output(Section):

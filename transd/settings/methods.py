@@ -170,7 +170,7 @@ class HV(Crust):
     def _is_complete(self) -> Self:
         missing = [key for key in Crust.model_fields if getattr(self, key) is None]
         if missing and (len(missing) < len(Crust.model_fields) or self.correlations):
-            raise ValueError(f"a typed-in crust also needs {', '.join(missing)}")
+            raise ValueError(f"a typed-in crust also needs {', '.join(missing)}; or use [[constraint]]")
         if self.correlations:
             a, b, c = self.correlations
             if np.linalg.det([[1, a, b], [a, 1, c], [b, c, 1]]) <= 0:
@@ -199,6 +199,14 @@ class AbsoluteVp(Section):
     """Remove the upward bias that noise in the picks gives Vp. false fits the equation as published."""
     bootstrap: int = Field(default=20_000, ge=20, le=200_000)
     """Number of bootstrap samples of the picks. The default is that of the paper."""
+
+
+class Neighbours(Section):
+    """`[neighbours]`: other stations that `transd hv` and `transd absolute-vp` pool for the crust's Vp."""
+
+    radius: Positive | None = None
+    """Pool the stations within this many km. They are those that each section's `files` hold besides the one
+    that its `channels` choose."""
 
 
 class Linear(Section):

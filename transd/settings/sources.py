@@ -11,6 +11,7 @@ from transd.settings.base import Positive, Range, RunPath, Section
 
 SlownessUnit = Literal["s/km", "s/deg", "s/rad"]
 Convention = Literal["rf", "seispy", "cps", "hk", "ears", "bayhunter", "seis_filo", "pyglimer", "plain"]
+ArrivalName = Literal["P", "PP", "PcP", "PKIKP", "PKP", "S", "SKS", "ScS"]
 Marker = Literal["a", "t0", "t1", "t2", "t3", "t4", "t5", "t6", "t7", "t8", "t9"]
 Patterns = RunPath | list[RunPath]
 Azimuth = Annotated[float, Field(ge=-360, le=360)]
@@ -63,6 +64,9 @@ class RecordSource(Section):
     """From Python: an array with the columns of a text file, in place of `files`."""
     phase: Phase = "P"
     """The incident wave: "P" for Ps conversions, "S" for Sp."""
+    arrival: ArrivalName | None = None
+    """The path of that wave, such as "SKS". By default it is the one that each record's pick or slowness
+    shows, or else the direct one."""
     channels: str | None = None
     """Pattern of the channels to use, as network.station.location.channel, such as "G.HYB.00.BH?"."""
     slowness: Positive | None = None
@@ -73,8 +77,8 @@ class RecordSource(Section):
     """Time of the incident wave after the first sample of every record, s, in place of the files' own. Or the
     SAC header that marks it, such as "t1"."""
     distance: Range | None = None
-    """Distances to use, degrees. By default [27, 98] for P and [50, 90] for S seismograms, and any for
-    receiver functions. Beyond 114 degrees, P means PKIKP."""
+    """Distances to use, degrees. For seismograms it is by default [27, 98] for P, [55, 85] for S, [85, 130]
+    for SKS and [50, 75] for ScS. Receiver functions may have any. Beyond 114 degrees, P means PKIKP."""
     back_azimuth: tuple[Azimuth, Azimuth] | None = None
     """Back azimuths to use, degrees, clockwise from the first to the second: [330, 30] spans north."""
     drop: Names = Field(default=[])
@@ -89,6 +93,8 @@ class RecordSource(Section):
     def _check(self) -> Self:
         if sum(given is not None for given in (self.files, self.stream, self.table)) > 1:
             raise ValueError("give only one of `files`, `stream` and `table`")
+        if self.arrival and self.arrival[0] != self.phase:
+            raise ValueError(f'{self.arrival} arrives as {self.arrival[0]}; add phase = "{self.arrival[0]}"')
         if self.slowness is not None:
             try:
                 slowness_in_s_per_km(self.slowness, self.slowness_unit)

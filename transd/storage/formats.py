@@ -102,6 +102,7 @@ MANIFEST = Format((_files_apart_from_objects, _with_revision))
 CHECKPOINT = Format((_state_by_name, _one_sampler))
 CLASSICAL = Format()
 COMPARISON = Format()
+INFLUENCE = Format()
 DIGEST = Format()
 SURVEY = Format()
 """`survey.nc` and `survey.csv`."""

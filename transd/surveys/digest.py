@@ -70,6 +70,20 @@ def without_result(status: str, note: str = "") -> xr.Dataset:
     return xr.Dataset({"status": status, "note": note})
 
 
+def on_one_grid(digests: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Interpolate to the depths of the deepest run, since S records may take some runs deeper than others."""
+    grids = [digest["depth"].values for digest in digests.values() if "vs" in digest]
+    depths = max(grids, key=np.max, default=np.zeros(0))
+
+    def moved(digest: xr.Dataset) -> xr.Dataset:
+        if "vs" not in digest or np.array_equal(digest["depth"], depths):
+            return digest
+        per_step = digest["interface_probability"] * depths[1] / digest["depth"].values[1]
+        return digest.assign(interface_probability=per_step).interp(depth=depths)
+
+    return {name: moved(digest) for name, digest in digests.items()}
+
+
 def table_of(digests: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """Join the digests along the dimension `station`. A station without a result has NaN for its numbers."""
     names = list(digests)
@@ -80,11 +94,11 @@ def table_of(digests: Mapping[str, xr.Dataset]) -> xr.Dataset:
     table["note"] = "station", [digest["note"].item() for digest in digests.values()]
     profiles = [
         digest[[*("vs" + end for end in _LEVELS), "interface_probability"]].expand_dims(station=[name])
-        for name, digest in digests.items()
+        for name, digest in on_one_grid(digests).items()
         if "vs" in digest
     ]
     if profiles:
-        table = table.assign(xr.concat(profiles, "station", join="outer").reindex(station=names))
+        table = table.assign(xr.concat(profiles, "station").reindex(station=names))
         table["depth"].attrs["units"] = "km"
     for name, values in table.items():
         if values.dtype.kind == "f":

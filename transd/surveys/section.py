@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from transd.errors import InputError
+from transd.surveys.digest import on_one_grid
 
 EARTH_RADIUS = 6371.0
 """The Earth's mean radius, km."""
@@ -58,7 +59,7 @@ def section_of(
     By default everything is projected on the network's long axis. The result is None if no station with a
     result and a position lies in the strip.
     """
-    placed = {name: digest for name, digest in digests.items() if _has_position(digest)}
+    placed = {name: digest for name, digest in on_one_grid(digests).items() if _has_position(digest)}
     if not placed:
         return None
     points = np.array([_vector(digest["latitude"], digest["longitude"]) for digest in placed.values()])
@@ -73,7 +74,7 @@ def section_of(
     reach = max(0.75 * spacing, _LEAST_REACH, line.length / _COLUMNS)
     distance = np.linspace(min(0, along.min() - reach), max(line.length, along.max() + reach), _COLUMNS)
 
-    vs = xr.concat([placed[name]["vs"] for name in names], "station", join="outer")
+    vs = xr.concat([placed[name]["vs"] for name in names], "station")
     gaps = abs(distance[:, None] - along)
     is_covered = gaps.min(axis=1, keepdims=True) <= reach * (1 + 1e-9)
     nearest = np.where(is_covered, vs.values[gaps.argmin(axis=1)], np.nan)
@@ -118,7 +119,7 @@ def _stack(
     """
     radius = np.maximum(np.sqrt(_WAVELENGTH * depths + _WAVELENGTH**2 / 4), least_radius)
     total, weights = np.zeros((2, distance.size, depths.size))
-    for digest in (digest.reindex(depth=depths) for digest in digests if "amplitude" in digest):
+    for digest in (digest for digest in digests if "amplitude" in digest):
         along, across = line.locate(_conversion_points(digest))
         counts = np.isfinite(along + digest["amplitude"].values) & (abs(across) <= half_width)
         for place, amplitude, known in zip(along, digest["amplitude"].values, counts, strict=True):

@@ -6,13 +6,14 @@ station. They were not fitted to data.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from scipy.signal import detrend
 
 import forward
-from forward.model import solid_part
+from forward.model import has_dip, is_tilted, solid_part
 from forward.tilted_axes import averaged
 from transd.errors import InputError
 from transd.records import Curve, EllipticityCurve, Event, Phase, Velocity, Wave
@@ -50,13 +51,19 @@ def make_events(
     kept = round((end - start) / delta) + 1
     frequency = np.fft.rfftfreq(size, delta)
     events, solid, given = [], solid_part(averaged(model)), iter(back_azimuths)
+    has_directions = has_dip(model) or is_tilted(model).any()
+
+    @lru_cache(32)
+    def response_to(slowness: float, back_azimuth: float) -> np.ndarray:
+        return np.array(forward.three_component_response(model, slowness, back_azimuth, frequency, phase))
+
     for number, slowness in enumerate(slownesses, 1):
         wavelet = _boxcar(frequency) if source == "boxcar" else _earthquake(frequency, phase, rng)
         traces = noise * _noise(frequency, colour, rng)[:, :kept]
         drawn = rng.uniform(0, 360)
         back_azimuth = float(np.nan_to_num(next(given, drawn), nan=drawn))
         onset_at_zero = np.exp(2j * np.pi * frequency * (start + _direct_delay(solid, phase, slowness)))
-        response = np.array(forward.three_component_response(model, slowness, back_azimuth, frequency, phase))
+        response = response_to(slowness, back_azimuth if has_directions else 0.0)
         signal = np.fft.irfft(response * wavelet * onset_at_zero, size)[:, :kept]
         traces += signal / abs(signal).max()
         vertical, radial, transverse = detrend(traces) if colour == "microseism" else traces

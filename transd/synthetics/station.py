@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 import forward
-from forward.model import model_of, physics_of, table_of
+from forward.model import has_dip, model_of, physics_of, table_of
 from forward.tilted_axes import averaged
 from transd import inputs
 from transd.datatypes.dispersion import within_reach
@@ -29,7 +29,7 @@ from transd.synthetics.records import Colour, Source, make_curve, make_elliptici
 
 # Design choices, for a station like that of a short deployment. Distances are in degrees.
 _USUAL_EVENTS = {"P": 12, "S": 6}
-_USUAL_DISTANCES = {"P": (32.0, 90.0), "S": (65.0, 85.0)}
+_USUAL_DISTANCES = {"P": (32.0, 90.0), "S": (62.0, 78.0)}
 _PERIODS = 20
 
 
@@ -79,8 +79,8 @@ def synth(
 ) -> Path:
     """Write the data that a station on a given model would record, and a run file for them.
 
-    The surface waves are computed for level interfaces, and for the vertical speeds of any layer whose axis
-    of anisotropy is tilted.
+    The Earth is spherical, unless an interface dips. The surface waves are computed for level interfaces, and
+    for the vertical speeds of any layer whose axis of anisotropy is tilted.
 
     Parameters
     ----------
@@ -143,16 +143,18 @@ def synth(
 
     rng, level = np.random.default_rng(seed), averaged(model)
     if like is None:
-        prior = _prior_around(level)
         rays = [
             _rays("P", p_events, p_slowness, back_azimuths, rng),
             _rays("S", s_events, s_slowness, back_azimuths, rng),
         ]
+        prior = _prior_around(level)
+        known: dict[str, Any] = {} if physics_of(model).attenuation else {"attenuation": "none"}
+        known |= {"max_depth": Prior().max_depth} if rays[1].slowness and "max_depth" not in prior else {}
         period = _periods(periods, model, Prior(**prior).max_depth)
         has_love = physics_of(level).sh_anisotropy if love is None else love
         waves = ("rayleigh", "love") if has_love else ("rayleigh",)
         branches = [{"periods": period, "wave": w, "mode": m} for w in waves for m in range(overtones + 1)]
-        sections = {"site": _site_of(model), "prior": prior}
+        sections = {"site": _site_of(model), "prior": prior, "synthetic": known}
         plan = _Plan(rays, branches if dispersion else [], [period] if ellipticity else [], sections)
     else:
         states_events = p_events is not None or s_events is not None
@@ -160,11 +162,14 @@ def synth(
         if states_events or states_rays or periods or love or overtones or ellipticity:
             raise InputError("`like` sets the events and the periods; give either it or those")
         plan = _plan_like(load_settings(like), dispersion)
+    if has_dip(model):
+        plan.sections["site"]["spherical"] = False
+    shells = forward.flattened(model) if plan.sections["site"].get("spherical", True) else model
 
     max_depth = Prior(**plan.sections["prior"]).max_depth
     options: dict[str, Any] = {"noise": noise, "colour": colour, "source": source}
     groups = [
-        (_events(model, rays, rng, record=record or _record(rays.phase, max_depth), **options), rays.keys)
+        (_events(shells, rays, rng, record=record or _record(rays.phase, max_depth), **options), rays.keys)
         for rays in plan.rays
         if len(rays.slowness)
     ]

@@ -5,10 +5,10 @@ import pytest
 
 import transd
 from testbed.papers import KUMAR_BOSTOCK, gaur_priestley
-from transd.classical.delays import delays
 from transd.classical.inversion.absolute_vp import estimates_of_x, invert_picks
 from transd.classical.inversion.linear import invert_traces
 from transd.classical.rf.receiver import deconvolve
+from transd.delays import delays
 from transd.errors import InputError
 from transd.inputs import Picks
 from transd.settings.methods import HK, RF, AbsoluteVp, Linear

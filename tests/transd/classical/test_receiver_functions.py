@@ -6,11 +6,11 @@ import pytest
 import forward
 import transd
 from transd.classical import receiver_functions, to_depth
-from transd.classical.delays import delays
 from transd.classical.rf import sac
 from transd.classical.rf.gather import Gather
 from transd.classical.rf.migration import arrival_times, correct_moveout
 from transd.classical.rf.receiver import deconvolve, free_surface_transform
+from transd.delays import delays
 from transd.records import Selection
 from transd.runfile import load_settings
 from transd.settings.methods import RF

@@ -7,10 +7,10 @@ import pytest
 import forward
 import transd
 from transd.classical import hv_constraint
-from transd.classical.delays import delays
 from transd.classical.stacking.hk import hk_stack
 from transd.classical.stacking.hv import HVStack
 from transd.classical.stacking.stack import Crusts, Stack
+from transd.delays import delays
 from transd.runfile import load_settings
 from transd.settings.methods import HK, HV
 

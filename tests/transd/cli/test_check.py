@@ -58,5 +58,5 @@ def test_a_reversed_vertical_is_noticed(station, caplog):
 
 
 def test_a_window_too_short_for_the_prior_is_noticed(station, caplog):
-    transd.check({"waveforms": [{"files": "sac_P/*"}], "prior": {"max_depth": 400}})
-    assert "too early for the multiples from max_depth = 400 km" in caplog.text
+    transd.check({"waveforms": [{"files": "sac_P/*", "window": [-10, 40]}]})
+    assert "too early for the multiples from 150 km" in caplog.text

@@ -121,8 +121,8 @@ def test_every_convention_can_be_chosen():
 @pytest.mark.parametrize(
     ("name", "options", "sizes"),
     [
-        ("XA.SA24", [], [[9, 7], [], [1, 1, 1]]),
-        ("CX.PB01", [], [[9, 1], [], [1]]),
+        ("XA.SA24", [], [[9, 4], [], [1, 1, 1]]),
+        ("CX.PB01", [], [[9], [], [1]]),
         ("NL.OPLO", [], [[8], [], []]),
         ("KUL-hk", [], [[1], [], []]),
         ("KUL-hk", ["--convention", "hk"], [[], [6], []]),

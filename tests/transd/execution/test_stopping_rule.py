@@ -66,7 +66,7 @@ def test_a_run_too_large_to_check_in_memory_gives_the_same_result(tmp_path, monk
 
 def test_two_modes_of_a_user_s_function_are_weighed_by_default():
     prior = {"preset": "uniform", "interfaces": [1, 2], "max_depth": 50}
-    run = {"prior": prior, "sampler": {"chains": 2, "iterations": 60_000}, "output": {"depth_step": 5}}
+    run = {"prior": prior, "sampler": {"chains": 2, "iterations": 400_000}, "output": {"depth_step": 5}}
     assert two_modes.weight_of_first(run, processes=1)[0] == pytest.approx(two_modes.WEIGHTS[0], abs=0.05)
 
 

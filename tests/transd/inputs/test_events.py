@@ -193,11 +193,11 @@ def test_padding_is_cut_off(tmp_path):
 
 
 def test_distance_and_back_azimuth(tmp_path):
-    traces = station() + earthquake(4, epicentre=(35, 20)) + earthquake(5, epicentre=(20, -160))
+    traces = station() + earthquake(4, epicentre=(35, 20)) + earthquake(5, epicentre=(40, -160))
     reasons = [item.reason for item in read(traces, tmp_path).left_out]
-    assert [reason[:12] for reason in reasons] == ["at 25.0 degr", "at 150.0 deg"]
+    assert [reason[:12] for reason in reasons] == ["at 25.0 degr", "at 130.0 deg"]
     [core] = events(files=tmp_path, distance=(120, 180)).used
-    assert core.slowness == pytest.approx(1.57 / 111.195, rel=0.02)  # PKIKP in the iasp91 tables.
+    assert core.slowness == pytest.approx(1.90 / 111.195, rel=0.02)  # PKIKP in the iasp91 tables.
     assert_true_motion(events(files=tmp_path, back_azimuth=(300, 60)).used, seeds=[0])
 
 

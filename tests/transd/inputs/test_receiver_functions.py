@@ -176,11 +176,12 @@ def test_against_seispy(tmp_path, phase, rotate):
 @pytest.mark.parametrize("rotation", ["ZR", "PSV"])
 def test_what_transd_writes_is_read_back(tmp_path, phase, rotation):
     keys = {"phase": phase, "slowness": 0.08, "rotation": rotation, "gauss": 2.5, "unit_peak": True}
-    written = ReceiverFunction(name="one", delta=0.1, start=-10, data=PS, **keys)
+    data = PS if phase == "P" else pulses(TIMES, (-5, -0.15))
+    written = ReceiverFunction(name="one", delta=0.1, start=-10, data=data, **keys)
     write_folder(tmp_path, Selection([written]))
     [found] = functions(files=tmp_path / "*/*.sac", phase=phase).used
     assert {key: getattr(found, key) for key in keys} == pytest.approx(keys)
-    np.testing.assert_allclose([found.times, found.data], [TIMES, PS], atol=1e-4)
+    np.testing.assert_allclose([found.times, found.data], [TIMES, data], atol=1e-4)
 
 
 def test_moveout_warns_and_uses_the_reference(tmp_path, caplog):

@@ -143,7 +143,9 @@ def test_the_product_of_the_terms_is_the_joint_gaussian_density():
     errors, channels, size = fit.errors, fit.channels, fit.gathered.frequency.size
     weights = [*map(channels.stacked, range(3)), *(h.weights for h in harmonics_of(channels, fit.usual, 1))]
     signal = np.outer(errors.lags < 20, np.full(size, 0.03))
-    terms = list(whitened([Sum(w, np.eye(2 * size), signal, 0 * signal) for w in weights], errors))
+    terms = list(
+        whitened([Sum(w, np.eye(2 * size), signal, 0 * signal, np.zeros((size, 0))) for w in weights], errors)
+    )
     scale, floor = errors.scale.median, errors.floor.median
 
     def block(a, b):

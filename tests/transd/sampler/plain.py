@@ -39,6 +39,9 @@ def propose(s, prior, rng):
     elif kind == 4:
         s.vs_trend[int(3 * rng.random())] += step / 3
         s.deep_anomaly += 0.01 * rng.standard_normal()
+        s.deep_step += 0.01 * rng.standard_normal()
+        index = prior.site_index[int(prior.site_parameters * rng.random())]
+        s.site[index] += 0.3 * rng.standard_normal() * (prior.site[1, index] - prior.site[0, index])
     elif kind == 5:
         index = int(prior.noise_parameters * rng.random())
         s.noise[index] *= np.exp(2 * step)

@@ -33,8 +33,12 @@ def corners(state, layer, middle):
 
 def log_steps(state, middles):
     """Each part of the mixture is normalised by numerical integration."""
-    drift = np.diff(np.interp(middles, [30, 70, 110, 150], np.r_[0, np.cumsum(state.vs_trend)]), prepend=0)
-    total = stats.norm(0, 0.1).logpdf(state.vs_trend).sum()
+    drift = np.diff(
+        np.interp(middles, [30, 70, 110, 150], np.r_[0, np.cumsum(state.vs_trend[:3])]), prepend=0
+    )
+    below = np.diff(np.maximum(middles, 100))
+    drift[1:] += (4.5 - state.vs[: below.size]) * below / (below + 100)
+    total = stats.norm(0, 0.1).logpdf(state.vs_trend[:3]).sum()
     for i, middle in enumerate(middles):
         values, above = np.r_[state.vs[i], GRID], state.vs[i - 1] if i else 0
         soft = np.interp(values, corners(state, i, middle), [0, 1, 1, 0])
@@ -46,8 +50,10 @@ def log_steps(state, middles):
     return total
 
 
-def log_lithology(vs, vpvs, is_mantle):
-    usual = np.where(is_mantle, 1.79, np.maximum(1.76, 1.16 + 1.36 / vs))
+def log_lithology(vs, vpvs, depth, is_mantle):
+    usual = np.where(
+        is_mantle, np.interp(depth, [120, 230], [1.79, 1.845]), np.maximum(1.76, 1.16 + 1.36 / vs)
+    )
     own = np.where(is_mantle, 0.045, np.interp(vs, [1, 2.3, 3], [0.5, 0.25, 0.1]))
     crust, mantle = np.interp(vs, [2.3, 3], [0, 0.16]) * ~is_mantle, 0.07 * is_mantle
     covariance = np.diag(own**2) + np.outer(crust, crust) + np.outer(mantle, mantle)
@@ -75,9 +81,16 @@ def earth(state):
     others = np.delete(edges[1:-1], state.moho - 1)
     depths = np.log(0.5 / np.sqrt(others + 0.02) / (np.sqrt(150.02) - np.sqrt(0.02))).sum()
     interfaces = stats.poisson(28).logpmf(n) + np.log(np.arange(1, n)).sum() + depths + log_moho(state)
-    vs = log_steps(state, (edges[:-1] + edges[1:]) / 2)
-    vpvs = log_lithology(state.vs[: n + 1], state.layer_vpvs[: n + 1], np.arange(n + 1) >= state.moho)
-    return interfaces + vs + vpvs + stats.norm(0, 0.02).logpdf(state.deep_anomaly)
+    vs = log_steps(state, middles := (edges[:-1] + edges[1:]) / 2)
+    vpvs = log_lithology(
+        state.vs[: n + 1], state.layer_vpvs[: n + 1], middles, np.arange(n + 1) >= state.moho
+    )
+    return (
+        interfaces
+        + vs
+        + vpvs
+        + stats.norm(0, [0.02, 0.03]).logpdf([state.deep_anomaly, state.deep_step]).sum()
+    )
 
 
 def uniform(state):

@@ -13,7 +13,7 @@ from transd.problem import Builder
 from transd.records import Selection
 from transd.runfile import load_settings
 from transd.sampler.chain import Schedule
-from transd.sampler.draws import model_in, prior_draws, profiles
+from transd.sampler.draws import model_in, moho_in, prior_draws, profiles
 from transd.sampler.rates import rates_of
 from transd.synthetics.records import make_curve, make_events
 
@@ -149,6 +149,6 @@ def test_nothing_adapts_after_warm_up(problem):
 def test_stored_likelihoods_are_those_of_the_stored_models(problem):
     draws = problem.chain(0, Schedule(1, 4000, 100, 3)).advance(8000)
     likelihood = Likelihood(problem.datasets)
-    fresh = [likelihood(model_in(draw), draw["noise"]) for draw in draws]
+    fresh = [likelihood(model_in(draw), draw["noise"], moho_in(draw)) for draw in draws]
     np.testing.assert_allclose(draws["log_likelihood"], fresh, atol=0.01)
     np.testing.assert_allclose(draws["pointwise"].sum(axis=1), fresh, atol=0.01)

@@ -86,6 +86,8 @@ def physics(draws):
         if name in draws.dtype.names:
             yield np.c_[draws[name], (draws[name] - middle) ** 2, draws["thickness"][:, 1], draws["vs"][:, 1]]
             yield np.c_[draws["vs"][:, 0] - 1.91, draws["vp"][:, 0] - (1.5 if "water" in name else 3.85)] ** 2
+    if "mantle_q" in draws.dtype.names:
+        yield np.c_[1 / draws["mantle_q"], draws["low_q_depth"], (draws["low_q_depth"] - 125) ** 2]
     if "xi" in draws.dtype.names:
         xi = np.log(profiles(draws, np.array([4.01, 20, 85]), "xi"))
         yield np.c_[xi, xi**2, xi == 0, np.sum(np.nan_to_num(np.diff(draws["xi"][:, :5])) != 0, axis=1)]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forward import Model
-from transd.classical.delays import TYPICAL_SLOWNESS
 from transd.classical.rf.gather import Gather
 from transd.classical.rf.migration import correct_moveout
+from transd.delays import TYPICAL_SLOWNESS
 from transd.records import ReceiverFunction
 
 FEWEST_TRACES = 10

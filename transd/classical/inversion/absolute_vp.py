@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from transd.classical import results
-from transd.classical.delays import ARRIVALS, delays, vertical_slowness
 from transd.classical.inversion.picking import pick
 from transd.classical.stacking import reliability
 from transd.classical.stacking.hk import hk_stack
 from transd.classical.stacking.interference import Pulses, interfering_slopes, layering_factors
+from transd.delays import ARRIVALS, delays, vertical_slowness
 from transd.errors import InputError
 from transd.inputs import Picks
 from transd.records import ReceiverFunction

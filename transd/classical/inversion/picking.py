@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from transd.classical.delays import ARRIVALS, delays
 from transd.classical.rf.gather import Gather, bins, mean_and_deviation
+from transd.delays import ARRIVALS, delays
 from transd.inputs import Picks
 from transd.records import ReceiverFunction
 from transd.settings.methods import AbsoluteVp

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward import Model
-from transd.classical.delays import ARRIVALS, delays, vertical_slowness
 from transd.classical.rf.gather import Gather
+from transd.delays import ARRIVALS, delays, vertical_slowness
 from transd.records import Phase, ReceiverFunction
 
 _DEEPEST = 1500.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 import scipy
 
-from transd.classical.delays import vertical_slowness
 from transd.classical.rf import deconvolution
+from transd.delays import vertical_slowness
 from transd.errors import InputError
 from transd.records import Event, ReceiverFunction, Recording
 from transd.settings.methods import RF

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from forward import Model
-from transd.classical.delays import ARRIVALS
 from transd.classical.results import Parts
 from transd.classical.rf.gather import Gather, bins, mean_and_deviation
 from transd.classical.rf.migration import arrival_times, correct_moveout, to_depth
 from transd.classical.rf.selection import CONVERSIONS, transverse_ratio
+from transd.delays import ARRIVALS
 from transd.records import ReceiverFunction, Selection
 from transd.settings.methods import RF
 

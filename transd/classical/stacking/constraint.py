@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from transd.classical.delays import ridge_direction
 from transd.classical.results import Z_95
 from transd.classical.rf.selection import StationSettings, receiver_functions
 from transd.classical.stacking.hv import HVStack, sp_for_hv
+from transd.delays import ridge_direction
 from transd.records import Phase
 from transd.settings.methods import HV
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from transd.classical.delays import ARRIVALS, crust_with_delays, delays
 from transd.classical.harmonics.decomposition import basis
 from transd.classical.harmonics.result import can_tell
 from transd.classical.harmonics.section import FEWEST_TRACES, even_weights
 from transd.classical.rf.gather import Gather, bins
+from transd.delays import ARRIVALS, crust_with_delays, delays
 from transd.errors import InputError
 from transd.records import ReceiverFunction
 

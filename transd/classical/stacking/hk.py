@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from transd.classical import results
-from transd.classical.delays import ARRIVALS
 from transd.classical.harmonics.decomposition import TERMS
 from transd.classical.stacking.harmonic_correction import correct_harmonics
 from transd.classical.stacking.interference import Pulses, interference_factors, pulses_of
 from transd.classical.stacking.reliability import Maximum, assess, explain_failure
 from transd.classical.stacking.stack import FEWEST_EVENTS, Crusts, PhaseWeightedStack, Stack, search
+from transd.delays import ARRIVALS
 from transd.errors import InputError
 from transd.records import ReceiverFunction
 from transd.settings.methods import HK

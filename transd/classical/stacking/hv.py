@@ -13,12 +13,12 @@ import scipy
 import xarray as xr
 
 from transd.classical import results
-from transd.classical.delays import crust_with_delays, delays, ridge_direction
 from transd.classical.rf.gather import mean_and_deviation
 from transd.classical.rf.selection import CONVERSIONS, StationSettings, receiver_functions
 from transd.classical.stacking.interference import interference_factors, pulses_of
 from transd.classical.stacking.reliability import Maximum, assess
 from transd.classical.stacking.stack import Crusts, Stack, search
+from transd.delays import crust_with_delays, delays, ridge_direction
 from transd.errors import InputError
 from transd.records import LeftOut, ReceiverFunction, Selection
 from transd.settings.methods import HV

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transd.classical.delays import delays, ridge_direction
 from transd.classical.stacking.stack import Crusts, Stack
+from transd.delays import delays, ridge_direction
 
 _STEPS = 4
 """The stack is read at this many samples per pulse width."""

@@ -11,10 +11,10 @@ import xarray as xr
 from scipy import ndimage
 
 from transd.classical import results
-from transd.classical.delays import ARRIVALS, TYPICAL_SLOWNESS, delays
 from transd.classical.results import SYMBOLS, UNITS, with_ratio
 from transd.classical.rf.selection import CONVERSIONS
 from transd.classical.stacking.stack import Stack
+from transd.delays import ARRIVALS, TYPICAL_SLOWNESS, delays
 from transd.records import ReceiverFunction
 
 STRAY_SHARE = 0.1

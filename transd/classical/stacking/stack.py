@@ -9,8 +9,8 @@ import scipy
 from numpy.typing import ArrayLike
 
 from forward.compiled.jit import cache_folder, cached_in
-from transd.classical.delays import ARRIVALS
 from transd.classical.rf.gather import Gather
+from transd.delays import ARRIVALS
 from transd.records import ReceiverFunction
 
 FINE_DELTA = 0.01

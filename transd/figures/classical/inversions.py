@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from transd.classical.delays import delays
+from transd.delays import delays
 from transd.figures import style
 
 _MARKERS = "os^vD+"
@@ -41,6 +41,21 @@ def plot_x(ax: Axes, result: xr.DataTree) -> None:
     margin = 0.3 * (high - low)
     ax.set(xlabel="Slowness (s/km)", ylabel="X = (S time / P time)²", ylim=(low - margin, high + margin))
     ax.legend(title="Estimate", ncols=3, loc="upper left", columnspacing=0.3, handletextpad=0)
+
+
+def plot_neighbours(ax: Axes, result: xr.DataTree) -> None:
+    """Draw what the pooled stations say of Vp: the crests of their H-V stacks, or their picks."""
+    pooled, vp = result["neighbours"].dataset, result.dataset["vp"].item()
+    if "amplitude" in pooled:
+        ax.plot(pooled["vp"], pooled["amplitude"].T, color=style.SKY, lw=0.6)[0].set_label("each station")
+        ax.plot(pooled["vp"], pooled["amplitude"].mean("station"), color=style.BLACK, label="mean")
+        ax.axvline(vp, color=style.ORANGE, label="maximum")
+        ax.set(xlabel="Vp (km/s)", ylabel="Highest stack, less its mean")
+    else:
+        ax.scatter(pooled["z"], pooled["x"], 6 * pooled["traces"], style.SKY, label="picks")
+        ax.axline((0, 0), slope=vp**2, color=style.BLACK, label="slope Vp²")
+        ax.set(xlabel="p² (X − 1), less the station's mean (s²/km²)", ylabel="X, less the station's mean")
+    ax.legend()
 
 
 def plot_linear_models(ax: Axes, result: xr.DataTree) -> None:

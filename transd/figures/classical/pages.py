@@ -19,6 +19,8 @@ from transd.figures.style import Part
 def save_result(result: xr.DataTree, path: Path) -> Path:
     """Save the figure of a method's result, headed by its finding and its warnings."""
     draw, name, height = _PAGES[result.attrs["method"]]
+    if "neighbours" in result.children:
+        draw, name, height = _pooled, f"{name.split(';')[0]}, pooled over neighbours", 4.7
     if draw is _rf:
         height *= len(_phases(result))
     finding = headline(result) if "thickness" in result.data_vars else result.attrs.get("verdict", "")
@@ -79,6 +81,13 @@ def _absolute_vp(figure: FigureBase, result: xr.DataTree) -> None:
     panels.plot_x(figure.add_subplot(layout[0, 3:]), result)
     for column, parameter in zip((0, 2, 4), ("thickness", "vp", "vpvs"), strict=True):
         panels.plot_samples(figure.add_subplot(layout[1, column : column + 2]), result, parameter)
+
+
+def _pooled(figure: FigureBase, result: xr.DataTree) -> None:
+    layout = figure.add_gridspec(2, 3, height_ratios=[2, 1])
+    panels.plot_neighbours(figure.add_subplot(layout[0, :]), result)
+    for column, parameter in enumerate(("thickness", "vp", "vs")):
+        panels.plot_samples(figure.add_subplot(layout[1, column]), result, parameter)
 
 
 def _linear(figure: FigureBase, result: xr.DataTree) -> None:

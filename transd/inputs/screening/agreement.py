@@ -35,6 +35,11 @@ _CRUSTAL_LAGS = {"P": np.arange(-2, 25, 0.2), "S": np.arange(-20, 2, 0.2)}
 """The lags, s, at which receiver functions are compared. They hold the crust's conversions."""
 _FAULTY_FUNCTION = 3.5
 """A receiver function is left out at this many times the usual distance from the median trace."""
+_CONVERSIONS = (0.0, 9.0)
+"""The delays of the direct conversions from a crust, s."""
+_OTHER_SIGN = 1.5
+"""A stack has the other sign if its largest pulse of the wrong sign is this many times that of the right one.
+The multiples of sediment, which have both signs, do not reach it."""
 _REVERSED = "reversed polarity"
 
 
@@ -170,3 +175,18 @@ def reasons_against(functions: list[ReceiverFunction]) -> list[str]:
             elif found > _FAULTY_FUNCTION * usual:
                 reasons[index] = f"unlike the others: {found / usual:.0f} times the usual misfit"
     return reasons
+
+
+def have_other_sign(functions: list[ReceiverFunction]) -> bool:
+    """Whether rotated receiver functions all have the opposite of the physical sign.
+
+    Programs differ in the sense of Q, and after rotation no direct pulse shows it. But Vs rises with depth,
+    so the largest conversion from the crust is positive in Ps and negative in Sp.
+    """
+    if not functions or any(function.rotation == "ZR" for function in functions):
+        return False
+    sense = 1 if functions[0].phase == "P" else -1
+    lags = sense * np.arange(*_CONVERSIONS, 0.1)
+    traces = sense * np.array([np.interp(lags, f.times, f.data, 0, 0) for f in functions])
+    stack, error = traces.mean(axis=0), traces.std(axis=0).mean() / np.sqrt(len(functions))
+    return bool(-stack.min() > _OTHER_SIGN * max(stack.max(), 0) + _SIGMAS * error)

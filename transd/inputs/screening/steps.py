@@ -17,6 +17,7 @@ from transd.inputs.screening.epochs import find_epochs
 from transd.inputs.screening.polarisation import polarisations_of
 from transd.inputs.screening.spectra import spectra_of
 from transd.inputs.waveforms.grouping import group_by
+from transd.inputs.waveforms.phases import why_crowded
 from transd.inputs.waveforms.quality import signal_to_noise
 from transd.records import Event, LeftOut, ReceiverFunction, Recording, Selection, Sensor
 from transd.settings.sources import RecordSource, WaveformSource
@@ -40,6 +41,7 @@ class _Screening(Generic[R]):
         if both := dropped & self.kept & set(source.drop):
             raise InputError(f"{min(both)} is under both `drop` and `keep`; take it from one")
         self.remove(["named under `drop`" if r.name in dropped else "" for r in self.used], faulty=False)
+        self.remove([why_crowded(recording) for recording in self.used], faulty=False)
 
     def remove(self, reasons: Sequence[str], faulty: bool = True) -> None:
         """Leave out each recording that has a reason, unless `keep` names it. Faulty ones draw a warning."""
@@ -147,6 +149,12 @@ def screened_functions(
 ) -> Selection[ReceiverFunction]:
     """Screen ready-made receiver functions: apply `drop` and `keep`, and leave out the outliers."""
     screening = _Screening(selection, source, f"{'Ps' if source.phase == 'P' else 'Sp'} receiver functions")
+    if agreement.have_other_sign(screening.used):
+        log.warning(
+            f"{screening.label}: their largest crustal conversion has the sign of a drop in velocity, so Q "
+            "or L seems to point the other way in these files. Their sign has been reversed."
+        )
+        screening.used = [replace(function, data=-function.data) for function in screening.used]
     if source.screen:
         screening.remove(agreement.reasons_against(screening.used))
     return screening.finished()

@@ -79,8 +79,8 @@ class Channel:
     unlisted: str = ""
     """A message if StationXML has no epoch for this trace, and otherwise empty."""
     ray: Ray = field(default_factory=Ray)
-    onset_phase: str = ""
-    """The phase that `ray.onset` and `ray.slowness` belong to, where the headers name it."""
+    onset_label: str = ""
+    """The name of the phase that `ray.onset` and `ray.slowness` belong to, where the headers give it."""
     reference: float = nan
     """The zero of the SAC time headers, or of a column of times."""
     stats: Mapping[str, Any] = field(default_factory=dict)
@@ -88,6 +88,10 @@ class Channel:
     @property
     def end(self) -> float:
         return self.start + self.delta * (self.data.size - 1)
+
+    @property
+    def onset_phase(self) -> str:
+        return phase_family(self.onset_label)
 
     @property
     def label(self) -> str:
@@ -125,8 +129,14 @@ def _word(value: Any) -> str:
 
 def phase_family(phase_name: str) -> str:
     """The wave type, P or S, of a phase or pick such as PKIKP, Sdiff or IPU0, or else the empty string."""
-    match = re.fullmatch(r"[IE]?([PS])(?:[UDC+\- ]*\d?|DIFF?|K[IKPS]*(?:DF)?|CS|[VN])", phase_name.upper())
-    return match[1] if match else ""
+    paths = r"[UDC+\- ]*\d?|DIFF?|K[IKPS]*(?:DF|A[BC]|BC)?|C[PS]|[VN]"
+    match = re.fullmatch(rf"[IE]?([PS])(?:{paths})", phase_name.upper())
+    return match[1] if match else "P" if phase_name == "PP" else ""
+
+
+def _phase_label(*values: Any) -> str:
+    """The first of these headers that names a phase, or the empty string."""
+    return next((word for word in map(_word, values) if phase_family(word)), "")
 
 
 def to_channel(trace: obspy.Trace, path: Path | None, phase: Phase) -> Channel:
@@ -134,7 +144,7 @@ def to_channel(trace: obspy.Trace, path: Path | None, phase: Phase) -> Channel:
     stats = trace.stats
     sac = stats.get("sac", {})
     reference = _reference_time(stats)
-    onset, onset_phase = _sac_onset(sac, phase)
+    onset, onset_label = _sac_onset(sac, phase)
     ray = Ray(
         origin=_number(stats.get("event_time"), reference + _number(sac.get("o"))),
         onset=_number(stats.get("onset"), reference + onset),
@@ -157,7 +167,7 @@ def to_channel(trace: obspy.Trace, path: Path | None, phase: Phase) -> Channel:
         azimuth=azimuth,
         dip=dip,
         ray=ray,
-        onset_phase=phase_family(_word(stats.get("phase"))) or onset_phase,
+        onset_label=_phase_label(stats.get("phase"), onset_label),
         reference=reference,
         stats=stats,
     )
@@ -185,14 +195,14 @@ def _reference_time(stats: Mapping[str, Any]) -> float:
 
 
 def _sac_onset(sac: Mapping[str, Any], phase: Phase) -> tuple[float, str]:
-    """The onset in the SAC headers, and the phase that its label names.
+    """The onset in the SAC headers, and its label.
 
     Header a wins if it is labelled as `phase`, or has no label and P is wanted. Otherwise a marker t0 to t9
     that is labelled as `phase` comes first.
     """
     a = _number(sac.get("a"))
-    label = phase_family(_word(sac.get("ka"))) or phase_family(_word(sac.get("kuser1")))
-    if isnan(a) or (label or "P") != phase:
+    label = _phase_label(sac.get("ka"), sac.get("kuser1"))
+    if isnan(a) or (phase_family(label) or "P") != phase:
         for digit in range(10):
             if _word(sac.get(f"kt{digit}")) == phase and not isnan(time := _number(sac.get(f"t{digit}"))):
                 return time, phase

@@ -15,7 +15,7 @@ from transd.errors import InputError
 from transd.inputs.files import Unusable, find_files, format_of, listed
 from transd.inputs.formats import Metadata, read_metadata
 from transd.inputs.screening import screened
-from transd.inputs.waveforms import grouping, rays
+from transd.inputs.waveforms import grouping, phases, rays
 from transd.inputs.waveforms.archive import ContinuousFile
 from transd.inputs.waveforms.channel import Channel, Ray
 from transd.inputs.waveforms.components import AFTER, BEFORE, to_event
@@ -133,7 +133,7 @@ def _windows(
         for place in {inventory.place(code, quake.origin)[4:6] for code in codes}:
             with suppress(Unusable):
                 ray = rays.located(quake._replace(station_latitude=place[0], station_longitude=place[1]))
-                rays.check_selected(ray, source.distance or rays.DISTANCES[source.phase], source.back_azimuth)
+                _check_selected(ray, source.arrival or source.phase, source)
                 if not isnan(onset := _predicted_onset(ray, source)):
                     windows.append((onset - BEFORE - 1, onset + AFTER + 1))
     if not windows:
@@ -232,9 +232,12 @@ def _name(group: list[Channel]) -> str:
 
 def _event(source: WaveformSource, name: str, group: list[Channel]) -> Candidate[Event]:
     ray = rays.located(common_ray(group))
-    rays.check_selected(ray, source.distance or rays.DISTANCES[source.phase], source.back_azimuth)
-    ray = _with_onset_and_slowness(ray, group, source)
+    label = next((channel.onset_label for channel in group if channel.onset_label), "")
+    arrival = phases.arrival_in(ray, label, source)
+    _check_selected(ray, arrival, source)
+    ray = _with_onset_and_slowness(ray, group, source, arrival)
     event, other_gains = to_event(name, group, ray, source.phase)
+    event = replace(event, arrival=arrival, rivals=phases.rivals_of(ray, arrival))
     if source.free_surface_vs:
         # Solve the SV row of the free-surface transform (Kennett 1991) for R. It is singular at sine² = 1/2.
         sine = ray.slowness * source.free_surface_vs
@@ -245,8 +248,16 @@ def _event(source: WaveformSource, name: str, group: list[Channel]) -> Candidate
     return Candidate(event, ray, other_gains)
 
 
-def _with_onset_and_slowness(ray: Ray, group: list[Channel], source: WaveformSource) -> Ray:
-    """The ray with the onset and slowness of the section's phase, from the headers or else from iasp91."""
+def _check_selected(ray: Ray, arrival: str, source: WaveformSource) -> None:
+    distances = source.distance or phases.default_distances(arrival, source.phase)
+    if arrival == "S" and not source.distance and distances[1] < ray.distance:
+        cause = f"at {ray.distance:.1f} degrees SKS comes before S, outside `distance` = {list(distances)}"
+        raise Unusable(f'{cause}; to use SKS itself, add a section with arrival = "SKS"')
+    rays.check_selected(ray, distances, source.back_azimuth)
+
+
+def _with_onset_and_slowness(ray: Ray, group: list[Channel], source: WaveformSource, arrival: str) -> Ray:
+    """The ray with the onset and slowness of its `arrival`, from the headers or else from iasp91."""
     phase = source.phase
     if isinstance(source.onset, str) and isnan(ray.onset):
         raise Unusable(f"the SAC header {source.onset}, which `onset` names, is not set")
@@ -257,8 +268,10 @@ def _with_onset_and_slowness(ray: Ray, group: list[Channel], source: WaveformSou
         ray = ray._replace(onset=_predicted_onset(ray, source), slowness=nan)
         if not any(channel.holds(ray.onset) for channel in group):
             raise Unusable(f'the record is of {marked}, not {phase}; use it with phase = "{marked}"')
+    elif source.arrival and source.onset is None and _is_of_another_path(ray, group, source):
+        ray = ray._replace(onset=nan, slowness=nan)
     if isnan(ray.onset):
-        ray = ray._replace(onset=_predicted_onset(ray, source))
+        ray = ray._replace(onset=rays.predicted_onset(ray, arrival, needs_depth=not source.retime))
     if isnan(ray.onset):
         markers = sorted({m for m in get_args(Marker) for channel in group if not isnan(channel.number(m))})
         remedy = "name a QuakeML file under `events` and StationXML under `stations`, or"
@@ -267,11 +280,19 @@ def _with_onset_and_slowness(ray: Ray, group: list[Channel], source: WaveformSou
         cause = "no onset (SAC header a), nor an origin time and distance to compute it from"
         raise Unusable(f"{cause}; {remedy} state `onset`")
     slowness = rays.known_slowness(ray, source)
-    return ray._replace(slowness=_likely_slowness(ray, group, source) if isnan(slowness) else slowness)
+    return ray._replace(slowness=_likely_slowness(ray, group, arrival) if isnan(slowness) else slowness)
+
+
+def _is_of_another_path(ray: Ray, group: list[Channel], source: WaveformSource) -> bool:
+    """Whether the headers belong to another phase than the one that `arrival` asks for, as to S for SKS."""
+    label = next((channel.onset_label for channel in group if channel.onset_label), "")
+    return phases.arrival_in(ray, label, source.model_copy(update={"arrival": None})) != source.arrival and (
+        not isnan(ray.origin + ray.distance)
+    )
 
 
 def _predicted_onset(ray: Ray, source: WaveformSource) -> float:
-    return rays.predicted_onset(ray, source.phase, needs_depth=not source.retime)
+    return rays.predicted_onset(ray, source.arrival or source.phase, needs_depth=not source.retime)
 
 
 def _phase_at_onset(ray: Ray, source: WaveformSource) -> str:
@@ -283,13 +304,13 @@ def _phase_at_onset(ray: Ray, source: WaveformSource) -> str:
     return ""
 
 
-def _likely_slowness(ray: Ray, group: list[Channel], source: WaveformSource) -> float:
+def _likely_slowness(ray: Ray, group: list[Channel], arrival: str) -> float:
     """The slowness in an unlabelled header user0 if it is within 10 % of iasp91's, and otherwise iasp91's."""
     values = (channel.number("user0") for channel in group if not channel.word("kuser0"))
     unlabelled = next((value for value in values if SLOWNESS_RANGE[0] <= value <= SLOWNESS_RANGE[1]), nan)
     if isnan(ray.distance) and not isnan(unlabelled):
         return unlabelled
-    predicted = rays.predicted_slowness(ray, source)
+    predicted = rays.predicted_slowness(ray, arrival)
     if abs(unlabelled / predicted - 1) < 0.1:
         return unlabelled
     if not isnan(unlabelled):

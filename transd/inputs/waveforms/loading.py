@@ -16,7 +16,7 @@ from transd.inputs.files import Unusable, check_size, find_files, format_of, lis
 from transd.inputs.formats import Contents, read_traces
 from transd.inputs.tables.table import Table, array_table, read_table
 from transd.inputs.waveforms.archive import ContinuousFile, cut, split_continuous
-from transd.inputs.waveforms.channel import Channel, Ray, rounded_delta, to_channel
+from transd.inputs.waveforms.channel import Channel, Ray, phase_family, rounded_delta, to_channel
 from transd.records import LeftOut, Phase, Recording, Selection, Station
 from transd.settings.sources import RecordSource
 
@@ -135,7 +135,9 @@ def _with_stated_onset(channel: Channel, source: RecordSource) -> Channel:
     if (stated := source.onset) is None:
         return channel
     onset = channel.reference + channel.number(stated) if isinstance(stated, str) else channel.start + stated
-    return replace(channel, ray=channel.ray._replace(onset=onset), onset_phase=source.phase)
+    label = channel.word(f"k{stated}") if isinstance(stated, str) else ""
+    label = label if phase_family(label) == source.phase else source.phase
+    return replace(channel, ray=channel.ray._replace(onset=onset), onset_label=label)
 
 
 def _traces_of(stream: object) -> list[obspy.Trace]:

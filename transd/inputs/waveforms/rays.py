@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import cache, lru_cache
 from math import isnan, nan
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import obspy
@@ -24,19 +24,20 @@ from transd.storage.atomic import replacing
 
 Bounds = tuple[float, float]
 
-DISTANCES: dict[Phase, Bounds] = {"P": (27.0, 98.0), "S": (50.0, 90.0)}
+DISTANCES: dict[Phase, Bounds] = {"P": (27.0, 98.0), "S": (55.0, 85.0)}
 """The default ranges, degrees. P lies between the upper mantle's triplications and the core shadow. Nearer
-than about 50 degrees, the conversion of S to P at the Moho is post-critical."""
+than 55 degrees Sp is post-critical, and beyond 85 SKS comes before S (Yuan et al. 2006)."""
 DEEPEST = 800.0
 """No earthquake is deeper than this many km, so a larger depth must be in metres."""
 _PHASES = {"P": ("P", "p", "Pdiff", "PKIKP"), "S": ("S", "s", "Sdiff")}
 """The TauP phases to try, in order."""
-_PKIKP_FROM = 114.0
+PKIKP_FROM = 114.0
 """Degrees beyond which P means PKIKP, which emerges at about this distance in iasp91."""
 _DEFAULT_DEPTH = 15.0
 """The depth assumed for a source without one, km. Most earthquakes are crustal."""
 _DEPTHS = np.array([0, 20, 35, 75, 120, 165, 210, 275, 340, 410, 490, 575, 660, 730, 800.0])
 """The source depths between which rays are interpolated, km. They include iasp91's discontinuities."""
+_DEGREES = np.arange(0, 180.1, 0.5)
 _SINGLE_BRANCH = (29.0, 94.0)
 """Distances at which the first P and S turn in the lower mantle, so that their times are smooth."""
 
@@ -133,10 +134,43 @@ def _hermite(x: float, knots: np.ndarray, values: np.ndarray, slopes: np.ndarray
 @lru_cache(maxsize=4096)
 def _traced(phase: Phase, distance: float, depth: float) -> Arrival:
     """The first arrival by tracing one ray, for distances at which interpolation is unsafe."""
-    for name in ("PKIKP",) if phase == "P" and distance >= _PKIKP_FROM else _PHASES[phase]:
+    for name in ("PKIKP",) if phase == "P" and distance >= PKIKP_FROM else _PHASES[phase]:
         if arrivals := _iasp91().get_travel_times(depth, distance, [name]):
             return Arrival(float(arrivals[0].time), float(arrivals[0].ray_param) / KM_PER_UNIT["s/rad"])
     raise Unusable(f"iasp91 has no {phase} at {distance:.1f} degrees")
+
+
+def arrival_of(name: str, distance: float, depth: float) -> Arrival:
+    """The first arrival of a phase such as S or SKS."""
+    if name in ("P", "S"):
+        return first_arrival(cast(Phase, name), distance, depth)
+    if isnan((arrival := tabulated(name, distance, depth)).time):
+        raise Unusable(f"iasp91 has no {name} at {distance:.1f} degrees")
+    return arrival
+
+
+def tabulated(name: str, distance: float, depth: float) -> Arrival:
+    """The first arrival of any phase within about 0.5 s and 0.0005 s/km, or NaN where it has none."""
+    depth = _DEFAULT_DEPTH if isnan(depth) else max(depth, 0.0)
+    row = min(int(np.searchsorted(_DEPTHS, depth, "right")), _DEPTHS.size - 1)
+    depths = _DEPTHS[row - 1 : row + 1]
+    ends = [[np.interp(distance, _DEGREES, column) for column in _table(name, z)] for z in depths]
+    return Arrival(*(float(np.interp(depth, depths, values)) for values in np.transpose(ends)))
+
+
+@_cached_on_disk
+def _table(name: str, depth: float) -> np.ndarray:
+    """The time and the slowness of a phase's first arrival at _DEGREES, from the chords between its rays."""
+    from obspy.taup.seismic_phase import SeismicPhase
+
+    rays = SeismicPhase(name, _iasp91().model.depth_correct(depth))
+    spans = np.diff(rays.dist)
+    share = (np.radians(_DEGREES)[:, None] - rays.dist[:-1]) / np.where(spans, spans, np.nan)
+    times, parameters = (x[:-1] + share * np.diff(x) for x in (rays.time, rays.ray_param))
+    times = np.where((share >= 0) & (share <= 1), times, np.inf)
+    first = np.arange(_DEGREES.size), times.argmin(axis=1)
+    arrivals = np.array([times[first], parameters[first] / KM_PER_UNIT["s/rad"]])
+    return np.where(np.isfinite(arrivals[0]), arrivals, np.nan)
 
 
 def located(ray: Ray) -> Ray:
@@ -183,17 +217,17 @@ def known_slowness(ray: Ray, source: RecordSource) -> float:
         raise Unusable(f"by the headers, {error} (`stats.slowness` is in s/deg, as in rf)") from None
 
 
-def predicted_slowness(ray: Ray, source: RecordSource) -> float:
+def predicted_slowness(ray: Ray, arrival: str) -> float:
     if isnan(ray.distance):
         raise Unusable("no slowness, and no distance or coordinates to compute it from; state `slowness`")
-    return first_arrival(source.phase, ray.distance, ray.depth).slowness
+    return arrival_of(arrival, ray.distance, ray.depth).slowness
 
 
-def predicted_onset(ray: Ray, phase: Phase, needs_depth: bool = False) -> float:
+def predicted_onset(ray: Ray, arrival: str, needs_depth: bool = False) -> float:
     """The onset in iasp91, or NaN without an origin time, a distance or, if it is needed, a depth.
 
     An assumed depth can make the onset over a minute late, which only re-picking corrects.
     """
     if isnan(ray.origin + ray.distance) or (needs_depth and isnan(ray.depth)):
         return nan
-    return ray.origin + first_arrival(phase, ray.distance, ray.depth).time
+    return ray.origin + arrival_of(arrival, ray.distance, ray.depth).time

@@ -11,7 +11,7 @@ import numpy as np
 from transd.errors import InputError
 from transd.inputs.files import Unusable
 from transd.inputs.screening import screened_functions
-from transd.inputs.waveforms import rays
+from transd.inputs.waveforms import phases, rays
 from transd.inputs.waveforms.channel import Channel, component_in
 from transd.inputs.waveforms.components import cut_to_onset
 from transd.inputs.waveforms.conventions import WRITERS, Writer, recognised, stated_gauss
@@ -93,8 +93,10 @@ def _interpreted(channel: Channel, source: ReceiverFunctionSource) -> Channel:
     # SEIS_FILO leaves cmpinc at 0, which would make a radial trace a vertical one.
     if component == "Z" and source.phase == "P" and channel.code.endswith(".") and channel.dip == -90:
         component = component_in("", channel.path)
-    labelled = channel.onset_phase if convention in ("rf", "seispy", "pyglimer") else ""
-    return replace(channel, ray=ray, component=component, onset_phase=labelled)
+    is_trusted = convention in ("rf", "seispy", "pyglimer") or channel.onset_phase == source.phase
+    return replace(
+        channel, ray=ray, component=component, onset_label=channel.onset_label if is_trusted else ""
+    )
 
 
 def _name(group: list[Channel]) -> str:
@@ -121,9 +123,10 @@ def _receiver_function(source: ReceiverFunctionSource, name: str, group: list[Ch
     rays.check_selected(ray, source.distance, source.back_azimuth)
     gauss = _gauss(main, writer, source)
     start, data = _in_physical_time(main, writer, phase)
-    transverse = _transverse(group, main, writer, phase)
+    transverse, pulse = (_beside(main, group, names, writer, phase) for names in (("T",), _INCIDENT[phase]))
     scale, unit_peak = _scale(group, writer, gauss, phase)
     slowness = rays.known_slowness(ray, source)
+    arrival = phases.arrival_in(ray._replace(slowness=slowness, onset=nan), main.onset_label, source)
     function = ReceiverFunction(
         name=name,
         phase=phase,
@@ -131,9 +134,12 @@ def _receiver_function(source: ReceiverFunctionSource, name: str, group: list[Ch
         start=start,
         back_azimuth=ray.back_azimuth,
         distance=ray.distance,
+        arrival=arrival,
+        rivals=phases.rivals_of(ray, arrival),
         data=data * scale,
+        pulse=pulse if pulse is not None and abs(start + pulse.argmax() * main.delta) < main.delta else None,
         transverse=None if transverse is None else transverse * scale,
-        slowness=rays.predicted_slowness(ray, source) if isnan(slowness) else slowness,
+        slowness=rays.predicted_slowness(ray, arrival) if isnan(slowness) else slowness,
         rotation=source.rotation or _rotation(main, writer, phase, start, data),
         gauss=gauss,
         unit_peak=unit_peak,
@@ -168,11 +174,13 @@ def _in_physical_time(channel: Channel, writer: Writer, phase: Phase) -> tuple[f
     return start, data
 
 
-def _transverse(group: list[Channel], main: Channel, writer: Writer, phase: Phase) -> np.ndarray | None:
-    """The transverse receiver function, if there is a usable one on the time axis of `main`."""
+def _beside(
+    main: Channel, group: list[Channel], components: tuple[str, ...], writer: Writer, phase: Phase
+) -> np.ndarray | None:
+    """The trace of one of these components, if there is a usable one on the time axis of `main`."""
     for channel in group:
         same_axis = channel.data.size == main.data.size and abs(channel.start - main.start) < main.delta / 2
-        if channel.component == "T" and same_axis:
+        if channel.component in components and same_axis:
             with suppress(Unusable):
                 return _in_physical_time(replace(channel, start=main.start, ray=main.ray), writer, phase)[1]
     return None

@@ -77,7 +77,7 @@ def unresolved_depths(result: xr.DataTree) -> list[tuple[float, float]]:
         for group in ("posterior", "prior")
     )
     alike = median_filter(posterior / np.maximum(prior, 1e-30), 1 + prior.size // 30) > _LIKE_THE_PRIOR
-    return _ranges(alike, result["posterior"].dataset["depth"].values)
+    return depth_ranges(alike, result["posterior"].dataset["depth"].values)
 
 
 def anisotropic_depths(result: xr.DataTree) -> list[tuple[float, float]] | None:
@@ -85,10 +85,10 @@ def anisotropic_depths(result: xr.DataTree) -> list[tuple[float, float]] | None:
     if "xi" not in result["posterior"]:
         return None
     probability = result["probability"].dataset["xi"]
-    return _ranges(probability.values > 0.5, probability["depth"].values)
+    return depth_ranges(probability.values > 0.5, probability["depth"].values)
 
 
-def _ranges(chosen: np.ndarray, depth: np.ndarray) -> list[tuple[float, float]]:
+def depth_ranges(chosen: np.ndarray, depth: np.ndarray) -> list[tuple[float, float]]:
     """The top and bottom of each run of chosen depths. Gaps of up to four grid points are bridged."""
     indices = np.flatnonzero(chosen)
     runs = np.split(indices, np.flatnonzero(np.diff(indices) > 5) + 1)
@@ -115,7 +115,7 @@ def _vs_bounds(result: xr.DataTree, prior: Prior) -> Iterator[str]:
             pressed, remedy = _on_bound(share), "Give bounds of your own in prior.vs_by_depth"
         else:
             pressed, remedy = presses(share), f"Widen prior.{key}"
-        if places := _ranges(pressed, depth):
+        if places := depth_ranges(pressed, depth):
             yield f"Vs presses on its {side} bound at {in_words(places)} km depth. {remedy}."
 
 

@@ -18,25 +18,29 @@ from forward.compiled.jit import inlined, kernel
 from forward.compiled.lanes import dtype_of
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.prior.lithology import LEAST_VPVS
+from transd.sampler.prior.mantle import DEEP_SPREAD, STEP_SPREAD
 from transd.sampler.prior.moho import DIP_SCALE, RELIEF_PER_SLOPE, TRANSITION_SCALE
 from transd.sampler.prior.record import PriorRecord
+from transd.sampler.prior.steps import part_crossed
 from transd.sampler.state import CRUST, SITE, TREND_ZONES, State
 
 FAMILIES = BY_TIME, BY_VS = range(2)
-_ZONE_TOPS = np.array([0, 0.1, 0.25, 0.5, 1, 1.7, 2.8, 4.3, 6.3, 9, 12, 17, 25])
+_ZONE_TOPS = np.array([0, 0.1, 0.25, 0.5, 1, 1.7, 2.8, 4.3, 6.3, 9, 13, 22, 40])
 """S times between which the curves are constant, s. They are closest near the top, as the interfaces are."""
 _KNOTS = np.log([0.01, 0.15, 0.4, 0.8, 1.3, 1.9, 2.6, 3.2, 3.6, 3.95, 4.35, 4.8, 9])
 """Values of ln Vs between which the curves are straight. They are closest in the crust and the mantle."""
 _POINTS = _KNOTS.size
 _LAST_LAYER = 5.0
 """The S time that the deepest layer is taken to span, s. Any fixed value keeps the inverse exact."""
+_MANTLE_VS, _CRUSTAL_DELAY = 4.5, 2.0
+"""With these, in km/s and s, an S time gives a depth in a usual mantle. Any values keep the inverse exact."""
 _MOST_GAINS = 4
 """Enough for P and S at two epochs of a sensor. Further gains have only their own moves."""
 
 # Where each part begins among a deformation's values.
 _VS, _VPVS, _TIME, _TREND = range(0, 4 * _POINTS, _POINTS)
 _DEEP = _TREND + TREND_ZONES
-_SITE = _DEEP + 1
+_SITE = _DEEP + 2
 _GAINS = _SITE + len(SITE)
 _SHARED_VPVS = _GAINS + _MOST_GAINS
 _MOHO = _SHARED_VPVS + 1
@@ -66,10 +70,9 @@ def widest_deformation(prior: JointPrior, family: int) -> np.ndarray:
         vpvs[:] = np.geomspace(0.5, 0.1, _POINTS)
     if family == BY_VS:
         curves[:, [0, -1]] = 0
-    if "vs_trend" in prior.parameters:
-        widest[_TREND:_DEEP] = 0.2
+    widest[_TREND:_DEEP][: record.trend_zones] = 0.2
     if "deep_anomaly" in prior.parameters:
-        widest[_DEEP] = 0.04
+        widest[_DEEP:_SITE] = 2 * DEEP_SPREAD, 2 * STEP_SPREAD
     if "crust_vpvs" in prior.parameters:
         widest[_SHARED_VPVS] = np.ptp(record.vpvs[CRUST]) / 3
     if "moho_transition" in prior.parameters:
@@ -88,6 +91,7 @@ def deform(state: State, prior: PriorRecord, change: np.ndarray, family: int, si
     for zone in range(TREND_ZONES):
         state.vs_trend[zone] += sign * change[_TREND + zone]
     state.deep_anomaly += sign * change[_DEEP]
+    state.deep_step += sign * change[_DEEP + 1]
     for index in range(len(state.site)):
         state.site[index] += sign * change[_SITE + index]
     for number in range(min(prior.gains, _MOST_GAINS)):
@@ -97,15 +101,16 @@ def deform(state: State, prior: PriorRecord, change: np.ndarray, family: int, si
     state.moho_splitting += sign * change[_SPLITTING]
     for axis in range(len(state.moho_shape)):
         state.moho_shape[axis] += sign * change[_MOHO + 1 + axis]
-    return _by_time(state, change, sign) if family == BY_TIME else _by_vs(state, change, sign)
+    return _by_time(state, prior, change, sign) if family == BY_TIME else _by_vs(state, change, sign)
 
 
 @inlined
-def _by_time(state: State, change: np.ndarray, sign: float) -> float:
+def _by_time(state: State, prior: PriorRecord, change: np.ndarray, sign: float) -> float:
     """Stretch each zone of S time with the interfaces in it, and give a layer the mean change of its zones.
 
     `time` and `warped` are the S times to an interface before and after the forward map. The inner loop walks
-    through the zones that a layer crosses, until none of its own time is `left`.
+    through the zones that a layer crosses, until none of its own time is `left`. The layers also follow the
+    change of the trend, which bends the mantle without the steps that its waves would show.
     """
     zone, slope = 0, exp(change[_TIME])
     time = warped = edge = log_jacobian = 0.0
@@ -123,6 +128,10 @@ def _by_time(state: State, change: np.ndarray, sign: float) -> float:
                 break
             zone += 1
             slope = exp(change[_TIME + zone])
+        depth = _MANTLE_VS * ((time + time_before) / 2 - _CRUSTAL_DELAY)
+        for part_of_trend in range(prior.trend_zones):
+            bend = change[_TREND + part_of_trend] * part_crossed(prior, part_of_trend, depth)
+            vs += (time - time_before) * bend / _MANTLE_VS
         weight = sign / (time - time_before)
         log_jacobian += _scale(state, i, weight * vs, weight * vpvs)
         if not is_last:

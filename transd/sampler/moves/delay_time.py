@@ -93,16 +93,16 @@ def shift_unit(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator)
         state.vs[layer] = after
         if keeps_time:
             jacobian *= _resize(state, layer, after / before)
-        if prior.vpvs_per_layer:
+        if prior.vpvs_per_layer and layer < state.moho:
             jacobian *= _follow_lithology(state, layer, before)
     return log(jacobian)
 
 
 @inlined
 def _follow_lithology(state: State, layer: int, vs_before: float) -> float:
-    """Give a layer's Vp/Vs the prior quantile that it had at its former Vs. Returns the Jacobian."""
-    usual, spread, _, _ = lithology_at(vs_before, layer >= state.moho)
-    new_usual, new_spread, _, _ = lithology_at(state.vs[layer], layer >= state.moho)
+    """Give a crustal layer's Vp/Vs the prior quantile that it had at its former Vs. Returns the Jacobian."""
+    usual, spread, _, _ = lithology_at(vs_before, 0.0, False)
+    new_usual, new_spread, _, _ = lithology_at(state.vs[layer], 0.0, False)
     excess = state.layer_vpvs[layer] - LEAST_VPVS
     new_excess = new_usual * (excess / usual) ** (new_spread / spread)
     state.layer_vpvs[layer] = LEAST_VPVS + new_excess

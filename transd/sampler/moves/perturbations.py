@@ -12,10 +12,10 @@ from forward.compiled.jit import kernel
 from transd.sampler.moves.tuning import Tuning
 from transd.sampler.moves.variates import jitter, pick
 from transd.sampler.prior.lithology import lithology_at
-from transd.sampler.prior.mantle import DEEP_SPREAD
+from transd.sampler.prior.mantle import DEEP_SPREAD, STEP_SPREAD
 from transd.sampler.prior.record import HIGH, LOW, PriorRecord
 from transd.sampler.prior.steps import part_crossed, trend_spread
-from transd.sampler.state import CRUST, MANTLE, TREND_ZONES, State, middle, thickness
+from transd.sampler.state import CRUST, MANTLE, State, middle, thickness
 
 
 @kernel
@@ -52,7 +52,7 @@ def change_shared_vpvs(state: State, prior: PriorRecord, tuning: Tuning, rng: Ge
 def change_layer_vpvs(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator) -> float:
     """Change the Vp/Vs of one layer. A soft sediment takes a longer step."""
     layer = pick(state.n + 1, rng)
-    usual, spread, _, _ = lithology_at(state.vs[layer], layer >= state.moho)
+    usual, spread, _, _ = lithology_at(state.vs[layer], middle(state, layer), layer >= state.moho)
     looseness = 10 * usual * spread / sqrt(1 + thickness(state, layer))
     state.layer_vpvs[layer] += jitter(tuning.step * looseness, rng)
     return 0.0
@@ -64,8 +64,8 @@ def change_trend(state: State, prior: PriorRecord, tuning: Tuning, rng: Generato
 
     Usually the layers follow the trend, so that their steps about it stay as they are.
     """
-    first, change = pick(TREND_ZONES, rng), jitter(10 * tuning.step * trend_spread(prior), rng)
-    stop, layers_follow = min(first + 1 + pick(2, rng), TREND_ZONES), rng.random() < 0.7
+    first, change = pick(prior.trend_zones, rng), jitter(10 * tuning.step * trend_spread(prior), rng)
+    stop, layers_follow = min(first + 1 + pick(2, rng), prior.trend_zones), rng.random() < 0.7
     for zone in range(first, stop):
         state.vs_trend[zone] += change
         if layers_follow:
@@ -77,6 +77,9 @@ def change_trend(state: State, prior: PriorRecord, tuning: Tuning, rng: Generato
 
 @kernel
 def change_deep_mantle(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator) -> float:
-    """Change the anomaly of the reference mantle."""
-    state.deep_anomaly += jitter(10 * tuning.step * DEEP_SPREAD, rng)
+    """Change the deep anomaly of the reference mantle, or the step at its top."""
+    if rng.random() < 0.5:
+        state.deep_anomaly += jitter(10 * tuning.step * DEEP_SPREAD, rng)
+    else:
+        state.deep_step += jitter(10 * tuning.step * STEP_SPREAD, rng)
     return 0.0

@@ -1,4 +1,4 @@
-"""Moves of the water, the ice and the Q of sediment."""
+"""Moves of the water, the ice, the density and Q."""
 
 from math import exp, inf
 

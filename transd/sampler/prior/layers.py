@@ -11,7 +11,7 @@ from transd.sampler.prior.mantle import fill_mantle
 from transd.sampler.prior.moho import moho_thickness, spread_moho
 from transd.sampler.prior.record import PriorRecord
 from transd.sampler.prior.site import fill_cover
-from transd.sampler.state import COVER, CRUST, LOG_SEDIMENT_Q, MANTLE, State, thickness
+from transd.sampler.state import COVER, CRUST, MANTLE, STEADY_DENSITY, State, middle, thickness
 from transd.settings.inversion import Prior
 
 _DENSITY_LAWS = {
@@ -31,7 +31,7 @@ def set_fixed_properties(prior: PriorRecord, section: Prior, rule: MohoRule) -> 
     prior.half_space_vp = prior.half_space_vs * section.half_space_vpvs
     law = _DENSITY_LAWS[section.density] if isinstance(section.density, str) else (section.density,)
     prior.density_law[: len(law)] = law
-    if section.attenuation != "none":
+    if section.attenuates:
         rows = q_table(section)
         prior.q_rows, prior.q_table[: len(rows)] = len(rows), rows
         prior.q_by_rule = isinstance(section.attenuation, str)
@@ -56,7 +56,7 @@ def build_layers(state: State, prior: PriorRecord, table: np.ndarray) -> tuple[i
     if moho.thickness:
         size = spread_moho(table, rows, size, top + in_crust, moho.thickness, tilted)
     if prior.q_rows:
-        fill_q(prior, state.site[LOG_SEDIMENT_Q], table, size)
+        fill_q(prior, state.site, table, size)
     return size, moho
 
 
@@ -82,4 +82,19 @@ def _fill_solid(state: State, prior: PriorRecord, layers: Layers) -> int:
         for power in range(5, -1, -1):
             density = density * vp + prior.density_law[power]
         layers.density[i] = density
+    _steady_mantle(state, layers, in_crust)
     return in_crust
+
+
+@kernel
+def _steady_mantle(state: State, layers: Layers, first: int) -> None:
+    """Draw the density of the upper mantle towards ak135's, which rises linearly down to 410 km.
+
+    In the crust density follows Vp. In the mantle, heat changes it a fifth as much as Vs (Karato 1993), and
+    melt or water hardly at all. Multiples show the change in their product, so the law of the crust alone
+    would make a drop in Vs up to two fifths too small.
+    """
+    for i in range(first, state.n + 1):
+        depth = middle(state, i)
+        if depth < 410:
+            layers.density[i] += state.site[STEADY_DENSITY] * (3.3 + 0.0006 * depth - layers.density[i])

@@ -3,7 +3,7 @@
 A layer below the Moho is mantle. One above it is sediment or crust, as its Vs suggests.
 
 The excess of Vp/Vs over 1.3 is log-normal about a usual value: the mudrock line of Castagna, Batzle and
-Eastwood (1985) in sediment, 1.76 in the crust and 1.79 in the mantle. The deviation of its logarithm is
+Eastwood (1985) in sediment, 1.76 in the crust, and ak135's in the mantle. The deviation of its logarithm is
 
     s·u + c·k + m·l
 
@@ -13,14 +13,16 @@ the covariance diag(s²) + c cᵀ + m mᵀ.
 """
 
 from math import exp, hypot, inf, log, pi, sqrt
+from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.random import Generator
 
 from forward.compiled.jit import inlined, kernel
 from transd.sampler.prior.factor import LayerFactor, multiply
 from transd.sampler.prior.record import PriorRecord
-from transd.sampler.state import State
+from transd.sampler.state import State, middle
 
 LEAST_VPVS = 1.3
 """A choice below that of any common rock, and above the 1.155 at which a solid is unstable."""
@@ -36,7 +38,8 @@ _LITHOLOGIES = np.array(
     ]
 )
 """Joined linearly. The spreads are choices: a crust's mean Vp/Vs varies by 0.07, and a mantle's by 0.03."""
-_MANTLE = (1.79, 0.045, 0.0, 0.07)
+_MANTLE = (0.045, 0.0, 0.07)
+"""Its s, c and m."""
 _SPLIT_SPREAD = 0.9
 """The spread of the difference that a birth proposes, over that between two layers under the prior. It is a
 little under 1, because the data also draw the two together."""
@@ -65,7 +68,7 @@ class LithologicalVpVs(LayerFactor):
             excess = state.layer_vpvs[i] - LEAST_VPVS
             if not (excess > 0 and state.layer_vpvs[i] * state.vs[i] < _GREATEST_VP):
                 return -inf
-            usual, s, c, m = lithology_at(state.vs[i], i >= state.moho)
+            usual, s, c, m = lithology_at(state.vs[i], middle(state, i), i >= state.moho)
             weight = 1 / s
             y, c, m = weight * log(excess / usual), weight * c, weight * m
             total, product = multiply(total - y * y / 2, product, weight / excess)
@@ -77,10 +80,11 @@ class LithologicalVpVs(LayerFactor):
 
     def draw(self, states: np.ndarray, prior: PriorRecord, rng: Generator) -> None:
         vs = states["vs"][:, : states["n"].max() + 1]
-        is_mantle = np.arange(vs.shape[1]) >= states["moho"][:, None]
+        is_mantle, edges = np.arange(vs.shape[1]) >= states["moho"][:, None], states["edges"]
+        in_mantle = _mantle_vpvs((edges[:, : vs.shape[1]] + edges[:, 1 : vs.shape[1] + 1]) / 2), *_MANTLE
         vpvs, s, c, m = (
             np.where(is_mantle, of_mantle, np.interp(vs, _LITHOLOGIES[:, 0], column))
-            for of_mantle, column in zip(_MANTLE, _LITHOLOGIES.T[1:], strict=True)
+            for of_mantle, column in zip(in_mantle, _LITHOLOGIES.T[1:], strict=True)
         )
         crust, mantle = rng.standard_normal((2, len(vs), 1))
         deviation = s * rng.standard_normal(vs.shape) + c * crust + m * mantle
@@ -106,11 +110,17 @@ class LithologicalVpVs(LayerFactor):
         return _log_normal(difference, spread) - log(above * below / excess)
 
 
+@register_jitable
+def _mantle_vpvs(depth: Any) -> Any:
+    """That of ak135 within 0.01 down to 410 km: 1.79 above 120 km, and 1.845 below 230."""
+    return 1.79 + 0.0005 * np.minimum(np.maximum(depth - 120, 0), 110)
+
+
 @inlined
-def lithology_at(vs: float, is_mantle: bool) -> tuple[float, float, float, float]:
-    """The usual excess of Vp/Vs at this Vs, and the spreads s, c and m."""
+def lithology_at(vs: float, depth: float, is_mantle: bool) -> tuple[float, float, float, float]:
+    """The usual excess of Vp/Vs at this Vs and depth, and the spreads s, c and m."""
     if is_mantle:
-        return _MANTLE[0] - LEAST_VPVS, _MANTLE[1], _MANTLE[2], _MANTLE[3]
+        return _mantle_vpvs(depth) - LEAST_VPVS, _MANTLE[0], _MANTLE[1], _MANTLE[2]
     row = len(_LITHOLOGIES) - 2
     while row > 0 and vs < _LITHOLOGIES[row, 0]:
         row -= 1
@@ -127,9 +137,10 @@ def lithology_at(vs: float, is_mantle: bool) -> tuple[float, float, float, float
 def _usual_about(state: State, upper: int, share: float) -> tuple[float, float, float, float]:
     """The usual excess of the undivided layer and of its two parts, and the spread of their difference."""
     is_mantle = upper >= state.moho
-    above, spread_above, _, _ = lithology_at(state.vs[upper], is_mantle)
-    below, spread_below, _, _ = lithology_at(state.vs[upper + 1], is_mantle)
-    undivided, _, _, _ = lithology_at(share * state.vs[upper] + (1 - share) * state.vs[upper + 1], is_mantle)
+    above, spread_above, _, _ = lithology_at(state.vs[upper], middle(state, upper), is_mantle)
+    below, spread_below, _, _ = lithology_at(state.vs[upper + 1], middle(state, upper + 1), is_mantle)
+    mean = share * state.vs[upper] + (1 - share) * state.vs[upper + 1]
+    undivided, _, _, _ = lithology_at(mean, (state.edges[upper] + state.edges[upper + 2]) / 2, is_mantle)
     return undivided, above, below, _SPLIT_SPREAD * hypot(spread_above, spread_below)
 
 

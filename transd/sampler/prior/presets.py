@@ -45,7 +45,7 @@ def make_prior(
         factors.append(MohoSplitting(prior, splitting))
     if section.has_reference_mantle:
         factors.append(ReferenceMantle(prior, section))
-    if site.water_depth or site.ice or section.attenuation != "none":
+    if site.water_depth or site.ice or section.attenuates or section.has_mantle_density:
         factors.append(SiteParameters(prior, site, section))
     if section.radial_anisotropy or section.azimuthal_anisotropy:
         factors.append(Anisotropy(prior, section.azimuthal_anisotropy))

@@ -73,8 +73,9 @@ class PriorRecord:
     bound_vs: Annotated[np.ndarray, np.float64, (4, MAX_BOUND_ROWS)]
     vs_span: float
     """A typical width of the bounds, which sets the size of steps."""
+    trend_zones: int
     trend_zone: float
-    """The thickness of each zone of the trend, or 0 without one."""
+    """The number and the thickness of the zones of the trend, or 0 without one."""
 
     # Vp/Vs and density
     vpvs: Annotated[np.ndarray, np.float64, (2, 2)]

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from transd.earth import ak135_mantle
+
 # Depth, and the least, greatest, usual least and usual greatest Vs of a layer whose middle lies there. The
 # top allows mud and bare shield, 12 km the floor of the deepest basins, and 70 km the root of a plateau.
 # These are modelling choices, checked by the coverage on cells of CRUST1.0 (docs/validation.md).
@@ -42,23 +44,9 @@ SEA_FLOOR_VS = np.r_[
     EARTH_VS[EARTH_VS[:, 0] > 150],
 ]
 
-# Depth, Vp, Vs and density of ak135 (Kennett, Engdahl and Buland 1995), to be joined linearly.
-_AK135 = np.array(
-    [
-        (35, 8.04, 4.48, 3.32),
-        (120, 8.05, 4.5, 3.371),
-        (210, 8.3, 4.52, 3.426),
-        (410, 9.03, 4.87, 3.547),
-        (410, 9.36, 5.08, 3.756),
-        (660, 10.2, 5.61, 4.065),
-        (660, 10.79, 5.96, 4.371),
-        (760, 11.056, 6.21, 4.431),
-        (1000, 11.458, 6.38, 4.57),
-    ]
-)
 _EDGES = np.array([80, 115, 150, 200, 260, 330, 410, 530, 660, 800, 1000])
 """The bottoms of layers that give ak135's surface waves within 0.008 km/s. The last is the half-space's."""
-_MEMORY = 100.0
+MEMORY = 100.0
 """Over this many km, an anomaly at the greatest sampled depth fades to 1/e. It is a modelling choice."""
 
 MANTLE_COLUMNS = THICKNESS, VP, VS, DENSITY, SHARE = range(5)
@@ -70,6 +58,5 @@ def mantle_below(depth: float) -> tuple[float, np.ndarray]:
     """The reference Vs just above `depth`, and the layers below it as rows of MANTLE_COLUMNS."""
     edges = np.r_[depth, _EDGES[depth + 10 < _EDGES]]
     middles = (edges[:-1] + edges[1:]) / 2
-    columns = [np.interp(middles, _AK135[:, 0], column) for column in _AK135.T[1:]]
-    layers = np.c_[np.diff(edges), *columns, np.exp((depth - middles) / _MEMORY)]
-    return float(np.interp(depth - 1, _AK135[:, 0], _AK135[:, 2])), layers
+    layers = np.c_[np.diff(edges), *ak135_mantle(middles), np.exp((depth - middles) / MEMORY)]
+    return float(ak135_mantle(depth - 1)[1]), layers

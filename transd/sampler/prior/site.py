@@ -1,4 +1,4 @@
-"""The prior of the site: water above the sensor or ice below it, and the Q of sediment. All are uniform."""
+"""The prior of the site: water above the sensor or ice below it, density and Q. All are uniform."""
 
 from math import inf
 
@@ -7,10 +7,10 @@ from numpy.random import Generator
 
 from forward.compiled.jit import inlined
 from forward.model import DENSITY, THICKNESS, VP, VS
-from transd.sampler.prior.attenuation import log_sediment_q
+from transd.sampler.prior.attenuation import q_ranges
 from transd.sampler.prior.factor import Factor
 from transd.sampler.prior.record import HIGH, LOW, PriorRecord
-from transd.sampler.state import COVER, COVER_VP, COVER_VS, LOG_SEDIMENT_Q, State
+from transd.sampler.state import COVER, COVER_VP, COVER_VS, LOG_SEDIMENT_Q, STEADY_DENSITY, State
 from transd.settings.inversion import Prior, Site
 
 WATER_VP_RANGE = (1.46, 1.54)
@@ -28,8 +28,10 @@ class SiteParameters(Factor):
             ranges[COVER], ranges[COVER_VP] = site.water_depth, WATER_VP_RANGE
         if site.ice:
             ranges[COVER], ranges[COVER_VP], ranges[COVER_VS] = site.ice, ICE_VP_RANGE, ICE_VS_RANGE
-        if section.attenuation != "none":
-            ranges[LOG_SEDIMENT_Q] = log_sediment_q(section)
+        if section.has_mantle_density:
+            ranges[STEADY_DENSITY] = 0, 1
+        if section.attenuates:
+            ranges[LOG_SEDIMENT_Q:] = q_ranges(section)
         sampled = np.flatnonzero(np.ptp(ranges, axis=1))
         prior.site_parameters, prior.site_index[: sampled.size] = sampled.size, sampled
         self.parameters = {"site"} if sampled.size else set()

@@ -9,8 +9,9 @@ layer takes a large step, and so does the first layer of the mantle. Crust and m
 bounds, ε and T.
 
 Waveforms rule out all but tiny steps in the mantle, and a gradient needs many of one sign, which independent
-steps would seldom make. So the small steps drift with a sampled trend: a Brownian motion in depth, taken as
-straight within each of three zones.
+steps would seldom make. So the small steps drift with a sampled trend: a Brownian motion in depth about the
+gradient of ak135, taken as straight within zones of about 40 km. A change of 5 % over 50 km is then about as
+likely as one step of that size. Below 100 km the steps also drift towards ak135, as lateral variations fade.
 
 The constants are modelling choices, checked by the coverage on cells of CRUST1.0 (docs/validation.md).
 """
@@ -35,6 +36,7 @@ from transd.sampler.prior.record import (
     set_bounds,
     vs_bound,
 )
+from transd.sampler.prior.reference import MEMORY
 from transd.sampler.state import TREND_ZONES, State, middle
 
 
@@ -64,6 +66,12 @@ _MANTLE_GRADIENT = 0.005
 """The rate at which that limit grows with depth, 1/s. It is twice ak135's steepest above 410 km."""
 _TREND_TOP = 30.0
 """The depth at which the trend begins, km: about the top of a continental mantle."""
+_ZONE = 40.0
+"""The thickness that the zones come nearest to, km."""
+_DEEP_TOP, _DEEP_BOTTOM, _DEEP_GRADIENT = 210.0, 660.0, 0.0019
+"""The depths in km between which Vs rises steadily in ak135, and that gradient in 1/s."""
+_FADING_TOP, _AK135_VS = 100.0, 4.5
+"""The depth in km at which tomography finds the greatest variations, and ak135's Vs there in km/s."""
 _TREND_SPREAD = 0.1 / sqrt(40)
 """The Brownian motion changes by 0.1 km/s in 40 km at one standard deviation."""
 _SPAN = 1.5
@@ -75,15 +83,15 @@ class SteppedVs(Factor):
         set_bounds(prior, bounds)
         prior.vs_span, self.parameters = _SPAN, {"vs", "vs_steps"}
         if prior.max_depth > 2 * _TREND_TOP:
-            prior.trend_zone = (prior.max_depth - _TREND_TOP) / TREND_ZONES
+            prior.trend_zones = np.clip(round((prior.max_depth - _TREND_TOP) / _ZONE), 3, TREND_ZONES)
+            prior.trend_zone = (prior.max_depth - _TREND_TOP) / prior.trend_zones
             self.parameters |= {"vs_trend"}
 
     @staticmethod
     def log_density(state: State, prior: PriorRecord) -> float:
-        total, product, row, above, trend_above = 0.0, 1.0, 0, 0.0, 0.0
-        if prior.trend_zone:
-            for change in state.vs_trend:
-                total -= (change / trend_spread(prior)) ** 2 / 2
+        total, product, row, above, trend_above, depth_above = 0.0, 1.0, 0, 0.0, 0.0, 0.0
+        for zone in range(prior.trend_zones):
+            total -= (state.vs_trend[zone] / trend_spread(prior)) ** 2 / 2
         for i in range(state.n + 1):
             vs, trend = state.vs[i], trend_at(state.vs_trend, prior, middle(state, i))
             row, fraction = locate_bounds(prior, row, middle(state, i))
@@ -92,17 +100,19 @@ class SteppedVs(Factor):
             steps, (a, b, c, d) = _steps_of(i, state.moho), _corners(state, i, a, b, c, d)
             if not a < vs < d:
                 return -inf
-            small = _small_step(vs, above + trend - trend_above, steps.scale, a, b, c, d)
+            centre = above + trend - trend_above + _fading(above, depth_above, middle(state, i))
+            small = _small_step(vs, centre, steps.scale, a, b, c, d)
             density = (1 - steps.large_share) * small
             if steps.large_share:
                 density += steps.large_share * _large_step(vs, above, steps.drop_weight, a, b, c, d)
             total, product = multiply(total, product, _soft_bounds(vs, a, b, c, d) * density)
-            above, trend_above = vs, trend
+            above, trend_above, depth_above = vs, trend, middle(state, i)
         return total + log(product)
 
     def draw(self, states: np.ndarray, prior: PriorRecord, rng: Generator) -> None:
-        states["vs_trend"] = rng.normal(0, trend_spread(prior), states["vs_trend"].shape)
-        above, trend_above = np.zeros(states.size), 0.0
+        trends = states["vs_trend"][:, : prior.trend_zones]
+        trends[:] = rng.normal(0, trend_spread(prior), trends.shape)
+        above, trend_above, depth_above = np.zeros(states.size), 0.0, 0.0
         for layer in range(states["n"].max() + 1):
             depth = (states["edges"][:, layer] + states["edges"][:, layer + 1]) / 2
             trend = trend_at(states["vs_trend"].T, prior, depth)
@@ -114,8 +124,9 @@ class SteppedVs(Factor):
                     for state, *w in each
                 ]
             )
-            above = _draw_steps(above, above + trend - trend_above, rows.T, rng)
-            states["vs"][:, layer], trend_above = above, trend
+            centre = above + trend - trend_above + _fading(above, depth_above, depth)
+            above = _draw_steps(above, centre, rows.T, rng)
+            states["vs"][:, layer], trend_above, depth_above = above, trend, depth
 
 
 @register_jitable
@@ -132,11 +143,22 @@ def part_crossed(prior: PriorRecord, zone: int, depth: float) -> float:
 
 @register_jitable
 def trend_at(changes: np.ndarray, prior: PriorRecord, depth: float) -> float:
-    total = 0.0
-    if prior.trend_zone:
-        for zone in range(TREND_ZONES):
-            total += changes[zone] * part_crossed(prior, zone, depth)
+    total = _deep_rise(depth)
+    for zone in range(prior.trend_zones):
+        total += changes[zone] * part_crossed(prior, zone, depth)
     return total
+
+
+@register_jitable
+def _deep_rise(depth: Any) -> Any:
+    return _DEEP_GRADIENT * (_clip(depth, _DEEP_TOP, _DEEP_BOTTOM) - _DEEP_TOP)
+
+
+@register_jitable
+def _fading(vs: Any, depth: Any, deeper: Any) -> Any:
+    """What this Vs loses of its departure from ak135 between two depths."""
+    distance = np.maximum(deeper, _FADING_TOP) - np.maximum(depth, _FADING_TOP)
+    return (_AK135_VS + _deep_rise(depth) - vs) * distance / (distance + MEMORY)
 
 
 @register_jitable

@@ -4,7 +4,7 @@ The equations are those of Zhu and Kanamori (2000) for Ps, and of Rychert and Ha
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +51,7 @@ def delays(phase: Phase, crust: Iterable[ArrayLike], slowness: ArrayLike) -> np.
     return np.array([arrival.s_legs * s_time + arrival.p_legs * p_time for arrival in ARRIVALS[phase]])
 
 
-def crust_with_delays(ps: float, ppps: float, vp: ArrayLike, slowness: float) -> np.ndarray:
+def crust_with_delays(ps: Any, ppps: Any, vp: ArrayLike, slowness: float) -> np.ndarray:
     """The crust that has these delays (s) of Ps and PpPs, for each `vp`, along a new last axis."""
     thickness = (ppps - ps) / 2 / vertical_slowness(vp, slowness)
     return np.stack([thickness, vp, 1 / np.hypot((ppps + ps) / 2 / thickness, slowness)], axis=-1)
