@@ -118,6 +118,9 @@ class Model:
             `thickness` is measured vertically, beneath the station.
     """
 
+    spherical = False
+    """Whether the layers are shells of a sphere, as a model96 file may say. Set it to change that."""
+
     def __init__(
         self, thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, density: ArrayLike, **optional: ArrayLike
     ) -> None:

@@ -16,8 +16,6 @@ Rotation = Literal["ZR", "LQ", "PSV"]
 Wave = Literal["rayleigh", "love"]
 Velocity = Literal["phase", "group"]
 
-LOWEST_LAND = -0.5
-"""An elevation, km, below that of any dry land. The shore of the Dead Sea lies at about −0.43 km."""
 PREVIEW_TIMES = {"P": np.arange(-20, 70, 0.25), "S": np.arange(-50, 40, 0.25)}
 """Times from the onset, s, at which a result stores a thumbnail of each recording for the report."""
 
@@ -30,6 +28,8 @@ class Station:
     latitude: float = nan
     longitude: float = nan
     elevation: float = nan
+    burial: float = nan
+    """The sensor's depth below the ground, km."""
 
     def distance_to(self, other: "Station") -> float:
         """Along the surface of a sphere, km."""

@@ -72,6 +72,18 @@ def gather_loss(waves: LossySolution, layers: Any, qp: Any, qs: Any, index: int,
 
 
 @inlined
+def regain_loss(
+    waves: LossySolution, layers: Any, qp: Any, qs: Any, index: int, distance: float, p: float
+) -> None:
+    """Apply the inverse of the loss, for a solution that has gone this far down in a layer."""
+    if qp is None:
+        return
+    for wave, speed, quality in ((_P, layers.vp[index], qp[index]), (_S, layers.vs[index], qs[index])):
+        waves.t_star[wave] = -_t_star(distance, quality, 1 / (speed * speed), p)
+        _absorb(waves, wave)
+
+
+@inlined
 def _t_star(thickness: float, quality: float, square: float, p: float) -> float:
     """t* in a layer of this squared slowness. Near grazing q is the size of its complex value, 1/(v √Q)."""
     loss = square / quality
@@ -83,7 +95,7 @@ def _absorb(waves: LossySolution, wave: int) -> None:
     x, y = (waves.p_sum, waves.p_difference) if wave == _P else (waves.s_sum, waves.s_difference)
     real = np.float32
     slowing, rate = real(waves.t_star[wave] / pi), real(waves.t_star[wave] * pi)
-    if rate * waves.highest < _SMALL_LOSS:
+    if abs(rate) * waves.highest < _SMALL_LOSS:
         for k in range(waves.count):
             f, loss = waves.frequency[k], waves.frequency[k] * rate
             hyperbolic = real(1) + real(1 / 2) * loss * loss, loss + real(1 / 6) * loss * (loss * loss)

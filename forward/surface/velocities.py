@@ -39,7 +39,7 @@ def dispersion(
     wave: Literal["rayleigh", "love"] = "rayleigh",
     velocity: Literal["phase", "group"] = "phase",
     mode: int = 0,
-    spherical: bool = False,
+    spherical: bool | None = None,
 ) -> np.ndarray:
     """Give the velocities of a surface wave.
 
@@ -56,7 +56,7 @@ def dispersion(
     mode
         0 is the fundamental. A mode exists where it is slower than S in the half-space.
     spherical
-        Apply the Earth-flattening of surf96.
+        Apply the Earth-flattening of surf96. By default as the model's attribute `spherical` says.
 
     Returns
     -------
@@ -69,6 +69,7 @@ def dispersion(
         raise ValueError(f'velocity must be "phase" or "group", not {velocity!r}')
     if mode < 0 or mode != int(mode):
         raise ValueError(f"mode must be 0 for the fundamental or the number of an overtone, not {mode!r}")
+    spherical = model.spherical if spherical is None else spherical
     if spherical and model.thickness.sum() >= _EARTH_RADIUS - 1:
         raise ValueError("the model is thicker than the Earth's radius; give thicknesses in km")
     return solved(model, periods, Branch(wave == "love", velocity == "group", int(mode)), bool(spherical))

@@ -20,6 +20,7 @@ from transd.inputs.waveforms import components, loading
 from transd.likelihood import joint
 from transd.posterior import export
 from transd.runfile import load_settings
+from transd.runfile.loading import MAX_SECTIONS
 from transd.sampler.moves.registry import Move
 from transd.settings import encoding, inversion, methods, sources
 
@@ -90,6 +91,7 @@ def test_the_table_of_limits_is_that_of_the_code():
         models.MAX_LAYERS,
         user.MAX_OBSERVATIONS,
         joint.MAX_NOISE_PARAMETERS,
+        MAX_SECTIONS,
         inversion.MAX_INTERFACES,
         most(inversion.Prior, "max_depth"),
         inversion.MAX_BOUND_ROWS,

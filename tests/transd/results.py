@@ -32,7 +32,7 @@ def joint_folder():
         "receiver_functions": [
             {"table": np.c_[times, pulses], "slowness": 0.06, "gauss": 2, "convention": "plain"}
         ],
-        "dispersion": [{"file": synthetic.dispersion[0].file}] * 2,
+        "dispersion": [{"file": synthetic.dispersion[0].file, "periods": p} for p in ([1, 30], [30, 200])],
         "prior": {"max_depth": 60, "interfaces": [1, 8]},
         "sampler": {"chains": 2, "iterations": 600, "thin": 10, "temperatures": 3},
         "output": {"depth_step": 1},

@@ -44,7 +44,7 @@ def check(run: RunSource, *, data: OwnData = ()) -> xr.DataTree:
         groups[name] = groups[name].merge(_windows(events, groups[name].attrs, band))
     root = events_of(problem.usage).assign_attrs(
         station=problem.station.name,
-        settings=problem.settings.model_dump_json(),
+        settings=problem.settings.as_json(),
         max_iterations=StoppingRule.of(settings).max_iterations,
     )
     return xr.DataTree.from_dict({"/": root, **groups})

@@ -1,5 +1,6 @@
 """The public functions of the classical methods. Each takes a run file, and returns and stores a result."""
 
+import json
 import logging
 from os import PathLike
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from transd import inputs
-from transd.classical import comparison, pooling
+from transd.classical import comparison, cover, pooling
 from transd.classical.harmonics.result import harmonics as decompose
 from transd.classical.inversion import absolute_vp as moveout
 from transd.classical.inversion import linear as linearised
@@ -21,7 +22,10 @@ from transd.classical.stacking.hk import hk as hk_result
 from transd.classical.stacking.hv import sp_for_hv
 from transd.errors import InputError, redirecting_warnings
 from transd.figures.classical import pages
-from transd.records import ReceiverFunction, Station
+from transd.inputs.site import site_of
+from transd.posterior.diagnostics import verdict_of
+from transd.problem.hashes import file_hash
+from transd.records import ReceiverFunction, Selection, Station
 from transd.runfile import RunSource, Settings, load_settings
 from transd.settings.methods import HV
 from transd.storage.atomic import make_folder
@@ -55,7 +59,7 @@ def rf(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     parts = stack_and_migrate([ps, sp], settings.rf, reference_model(settings), settings.prior.max_depth)
     if out is not None:
         sac.write_folder(Path(out) / "rf", ps, sp)
-    return _finish("rf", parts, settings, ps.station.name or sp.station.name, out)
+    return _finish("rf", parts, settings, out, ps, sp)
 
 
 def harmonics(run: RunSource, out: Folder | None = None) -> xr.DataTree:
@@ -76,9 +80,9 @@ def harmonics(run: RunSource, out: Folder | None = None) -> xr.DataTree:
         cannot separate the terms.
     """
     settings = _prepare(run, out)
-    traces, station = _ps_traces(settings)
-    root = decompose(traces, reference_model(settings), settings.rf.reference_slowness)
-    return _finish("harmonics", (root, {}), settings, station, out)
+    require(ps := receiver_functions(settings))
+    root = decompose(ps.used, reference_model(settings), settings.rf.reference_slowness)
+    return _finish("harmonics", (root, {}), settings, out, ps)
 
 
 def hk(run: RunSource, out: Folder | None = None) -> xr.DataTree:
@@ -102,8 +106,8 @@ def hk(run: RunSource, out: Folder | None = None) -> xr.DataTree:
         it is made, "correction".
     """
     settings = _prepare(run, out)
-    traces, station = _ps_traces(settings)
-    return _finish("hk", hk_result(traces, settings.hk), settings, station, out)
+    require(ps := receiver_functions(settings))
+    return _finish("hk", hk_result(ps.used, settings.hk), settings, out, ps)
 
 
 def hv(run: RunSource, out: Folder | None = None) -> xr.DataTree:
@@ -131,7 +135,7 @@ def hv(run: RunSource, out: Folder | None = None) -> xr.DataTree:
         parts = pooling.pooled_hv(traces, settings.hv or HV(), settings.hk)
     else:
         parts = hv_posterior.hv(ps.used + sp.used, settings.hv or HV())
-    return _finish("hv", parts, settings, ps.station.name or sp.station.name, out)
+    return _finish("hv", parts, settings, out, ps, sp)
 
 
 def absolute_vp(run: RunSource, out: Folder | None = None) -> xr.DataTree:
@@ -155,12 +159,15 @@ def absolute_vp(run: RunSource, out: Folder | None = None) -> xr.DataTree:
         station, pooled = ps.station.name, _neighbours(settings, ps.station, with_sp=False)
         parts = pooling.pooled_moveout({station: ps.used} | pooled, settings.absolute_vp, settings.hk)
     elif settings.absolute_vp.picks:
-        picks, station = inputs.read_picks(settings.absolute_vp.picks), settings.station or ""
+        picks, ps = (
+            inputs.read_picks(settings.absolute_vp.picks),
+            Selection([], station=Station(settings.station or "")),
+        )
         parts = moveout.invert_picks(picks, np.ones(picks.slowness.size), settings.absolute_vp)
     else:
-        traces, station = _ps_traces(settings)
-        parts = moveout.invert_traces(traces, settings.absolute_vp, settings.hk)
-    return _finish("absolute-vp", parts, settings, station, out)
+        require(ps := receiver_functions(settings))
+        parts = moveout.invert_traces(ps.used, settings.absolute_vp, settings.hk)
+    return _finish("absolute-vp", parts, settings, out, ps)
 
 
 def linear(run: RunSource, out: Folder | None = None) -> xr.DataTree:
@@ -180,9 +187,9 @@ def linear(run: RunSource, out: Folder | None = None) -> xr.DataTree:
         confidence interval. The groups are "models" and "fits".
     """
     settings = _prepare(run, out)
-    traces, station = _ps_traces(settings)
-    parts = linearised.invert_traces(traces, settings.linear, settings.hk)
-    return _finish("linear", parts, settings, station, out)
+    require(ps := receiver_functions(settings))
+    parts = linearised.invert_traces(ps.used, settings.linear, settings.hk)
+    return _finish("linear", parts, settings, out, ps)
 
 
 def compare(folder: Folder, *, published: RunSource | None = None, out: Folder | None = None) -> xr.Dataset:
@@ -205,7 +212,7 @@ def compare(folder: Folder, *, published: RunSource | None = None, out: Folder |
     entries = None if published is None else load_settings(published).published
     if entries == []:
         raise InputError("the file of published values has no [[published]] table; add one")
-    table = comparison.compare(Path(folder), entries)
+    table = comparison.compare(Path(folder), verdict_of, entries)
     if out is not None:
         make_folder(Path(out))
         write_netcdf(table, Path(out) / "compare.nc")
@@ -219,13 +226,6 @@ def _prepare(run: RunSource, out: Folder | None) -> Settings:
     if out is not None:
         make_folder(Path(out))
     return settings
-
-
-def _ps_traces(settings: Settings) -> tuple[list[ReceiverFunction], str]:
-    """The Ps receiver functions, of which there must be some, and the name of their station."""
-    ps = receiver_functions(settings)
-    require(ps)
-    return ps.used, ps.station.name
 
 
 def _neighbours(settings: Settings, station: Station, with_sp: bool) -> dict[str, list[ReceiverFunction]]:
@@ -250,10 +250,18 @@ def _neighbours(settings: Settings, station: Station, with_sp: bool) -> dict[str
     return found
 
 
-def _finish(method: str, parts: Parts, settings: Settings, station: str, out: Folder | None) -> xr.DataTree:
+def _finish(
+    method: str, parts: Parts, settings: Settings, out: Folder | None, *data: Selection
+) -> xr.DataTree:
     """Join a method's result with the record of its origin, log its warnings, and write its files."""
     root, groups = parts
-    root.attrs.update(method=method, station=station, settings=settings.model_dump_json())
+    station = next((some.station for some in data if some.station.name), data[0].station)
+    if "thickness" in root and (reason := cover.why_covered(data[0].used, site_of(settings.site, station))):
+        cover.withdraw(root, reason)
+    hashes = {str(path): file_hash(path) for some in data for path in some.files}
+    root.attrs.update(
+        method=method, station=station.name, settings=settings.as_json(), input_hashes=json.dumps(hashes)
+    )
     root.attrs.update(format_version=CLASSICAL.version, transd_version=__version__)
     result = xr.DataTree.from_dict({"/": root, **groups})
     for warning in warnings_of(result):

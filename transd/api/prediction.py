@@ -119,7 +119,7 @@ def _prepared(run: RunSource, data: OwnData, model: forward.Model) -> _Prepared:
         raise InputError("`model`: leave out dip; only the Moho can dip, by `moho_dip` of `log_likelihood`")
     settings, own = load_settings(run), listed(data)
     objects = object_hashes(data_sections(settings) | {item.name: item for item in own})
-    key = settings.model_dump_json(), _file_states(settings), tuple(objects.items()), tuple(own)
+    key = settings.as_json(), _file_states(settings), tuple(objects.items()), tuple(own)
     if key not in _latest:
         _latest.clear()
         _latest[key] = _Prepared(settings, own)

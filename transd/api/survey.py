@@ -9,6 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from transd.errors import InputError
+from transd.inputs.files import listed
 from transd.parallel.pool import Coordinator
 from transd.parallel.progress import progress
 from transd.parallel.starting import job_of, with_workers
@@ -20,7 +21,7 @@ from transd.storage.lock import locked
 from transd.storage.netcdf import open_netcdf, write_netcdf
 from transd.surveys.digest import table_of, without_result, write_csv
 from transd.surveys.section import GreatCircle, section_of
-from transd.surveys.stations import InvertStations, StationFolder, StationReport
+from transd.surveys.stations import InvertStations, StationReport, outcomes
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ def survey(
     -------
     xarray.DataTree
         A table of the stations, with the group "section". A station that fails does not stop the others: see
-        its `status` and `note`.
+        its `status` and `note`. Stations that an earlier call left in `out` stay in the table.
     """
     folder, line = Path(out).absolute(), None if profile is None else GreatCircle(profile)
     if not 1 <= part[0] <= part[1]:
@@ -83,7 +84,11 @@ def survey(
         with locked(folder / ".lock", wait=True):
             # A failure may be missing from the station's folder, as on a full disk.
             failed = {name: without_result("failed", cause) for name, cause in ended.items() if cause}
-            digests = {name: StationFolder(folder / name).outcome() for name in names} | failed
+            digests = outcomes(task.template, folder, names) | failed
+            if stale := [name for name, digest in digests.items() if digest["status"] == "stale"]:
+                logger.warning(
+                    f"{listed(stale)}: run with other settings, and so given no numbers in the table"
+                )
             _gather(digests, folder, line, width)
         if len(ended) < len(task.stations):
             raise coordinator.alarm.stopped(f" after {len(ended)} of {len(task.stations)} stations")
@@ -96,7 +101,9 @@ def survey(
         processes=processes,
         wall_time=wall_time,
     )
-    return open_netcdf(folder / "survey.nc", SURVEY)
+    table = open_netcdf(folder / "survey.nc", SURVEY)
+    table.encoding["inverted"] = plan()[1].stations
+    return table
 
 
 def _invert(coordinator: Coordinator, task: InvertStations) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from pydantic_core import to_jsonable_python
 
 from transd.classical.results import LABELS, SYMBOLS, UNITS, Z_95, Estimate
 from transd.errors import InputError
+from transd.inputs.files import listed
 from transd.settings.methods import Published
 from transd.storage.formats import CLASSICAL, COMPARISON, RESULT
 from transd.storage.netcdf import open_netcdf
@@ -22,10 +23,13 @@ _IN_POSTERIOR = ("moho_depth", "crust_vp", "crust_vs", "crust_vpvs")
 """The posterior's names for the four parameters."""
 
 
-def compare(folder: Path, published: Sequence[Published] | None = None) -> xr.Dataset:
+def compare(
+    folder: Path, verdict_of: Callable[[xr.DataTree], str], published: Sequence[Published] | None = None
+) -> xr.Dataset:
     """Compare the results in `folder` with each other and with published values, on (source, parameter).
 
-    Without `published`, the `[[published]]` tables stored with the newest result are used.
+    `verdict_of` says why a run has not converged. Without `published`, the `[[published]]` tables stored with
+    the newest result are used.
     """
     paths = [path for name in ("posterior", *METHODS) if (path := folder / f"{name}.nc").is_file()]
     if not paths:
@@ -34,6 +38,8 @@ def compare(folder: Path, published: Sequence[Published] | None = None) -> xr.Da
         )
     stored = {path: open_netcdf(path, RESULT if path.stem == "posterior" else CLASSICAL) for path in paths}
     estimates = {path.stem: _stored_estimate(path, result) for path, result in stored.items()}
+    if paths[0].stem == "posterior" and (verdict := verdict_of(stored[paths[0]])):
+        estimates["posterior"] = estimates["posterior"]._replace(reliable=False, warnings=verdict)
     if published is None:
         newest = stored[max(paths, key=lambda path: path.stat().st_mtime)]
         settings = json.loads(newest.attrs.get("settings", "{}"))
@@ -45,9 +51,22 @@ def compare(folder: Path, published: Sequence[Published] | None = None) -> xr.Da
         estimates[name] = _published_estimate(entry)
     stations = sorted({result.attrs.get("station", "") for result in stored.values()} - {""})
     warning = f"the results are of different stations: {', '.join(stations)}" if len(stations) > 1 else ""
+    warning = warning or "\n".join(_other_inputs({path.stem: result for path, result in stored.items()}))
     return _table(estimates).assign_attrs(
         station=", ".join(stations), warnings=warning, format_version=COMPARISON.version
     )
+
+
+def _other_inputs(results: Mapping[str, xr.DataTree]) -> Iterator[str]:
+    """Name the records that a method has read and the first result has not. It may have read fewer."""
+    hashes = {
+        name: json.loads(r.attrs["input_hashes"]) for name, r in results.items() if "input_hashes" in r.attrs
+    }
+    first = min(hashes, key=lambda name: (name != "posterior", -len(hashes[name])), default="")
+    for name, files in hashes.items():
+        known = set(hashes[first].values())
+        if others := [Path(file).name for file, digest in files.items() if digest not in known]:
+            yield f"{name} is of other data than {first}, which lacks or differs in {listed(others, 3)}"
 
 
 def as_text(table: xr.Dataset) -> list[list[str]]:
@@ -99,16 +118,11 @@ def _stored_estimate(path: Path, result: xr.DataTree) -> Estimate:
 
 
 def _posterior_estimate(result: xr.DataTree) -> Estimate:
-    """The posterior's medians. They are unreliable if the chains' means scatter by half its deviation."""
     draws = np.array([result["posterior"][name].values for name in _IN_POSTERIOR], dtype=float)
     value, error = np.median(draws, axis=(1, 2)), draws.std(axis=(1, 2))
     fixed = error < 1e-5 * value
     interval = np.quantile(draws, [0.025, 0.975], axis=(1, 2))
-    estimate = Estimate(value, np.where(fixed, 0, error), interval, assumed="vpvs" if fixed[3] else "")
-    if (draws.mean(axis=2).std(axis=1) > 0.5 * error)[~fixed].any():
-        warning = "the chains disagree about the crust; see `transd summary`"
-        return estimate._replace(reliable=False, warnings=warning)
-    return estimate
+    return Estimate(value, np.where(fixed, 0, error), interval, assumed="vpvs" if fixed[3] else "")
 
 
 def _published_estimate(entry: Published) -> Estimate:

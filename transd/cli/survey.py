@@ -51,14 +51,13 @@ def survey(template: Path, stations: tuple[str, ...], out: Path, **options: Any)
     are spread over the local cores, or over the ranks under mpiexec or srun. The status is 1 if any failed.
     """
     with reporting_once(options["processes"]) as reports:
-        table = transd.survey(template, out, stations or None, **options).to_dataset()
+        tree = transd.survey(template, out, stations or None, **options)
     if not reports:
         return
-    rows = list(table.drop_dims("depth", errors="ignore").to_dataframe().itertuples())
+    rows = list(tree.to_dataset().drop_dims("depth", errors="ignore").to_dataframe().itertuples())
     click.echo("\n".join(aligned([_HEADINGS, *map(_cells, rows)])))
     logger.info(f"the table, the figures and each station's result are in {out}")
-    part, parts = options["part"]
-    own = rows[part - 1 :: parts]
+    own = [row for row in rows if row.Index in tree.encoding["inverted"]]
     if causes := [f"\n  {row.Index}: {row.note}" for row in own if row.status == "failed"]:
         raise TransdError(f"{len(causes)} of {len(own)} stations failed:{''.join(causes)}")
 

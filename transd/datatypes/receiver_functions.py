@@ -16,6 +16,7 @@ from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 from scipy.ndimage import gaussian_filter1d
 
 import forward
@@ -39,8 +40,8 @@ from transd.likelihood.passband import Passband, resample
 from transd.likelihood.sectors import Departures
 from transd.likelihood.windows import MOST_FREQUENCIES
 from transd.records import ReceiverFunction, Selection
-from transd.settings.base import Positive, PositiveRange
-from transd.settings.sources import FitWindow, ReceiverFunctionSource
+from transd.settings.base import Positive
+from transd.settings.sources import FitBand, FitWindow, ReceiverFunctionSource
 
 logger = logging.getLogger(__name__)
 
@@ -57,6 +58,7 @@ _UNFILTERED = 0.85
 """The share of the highest frequency up to which the roll-off leaves the spectra as they are."""
 _EDGE = 2.0
 """The seconds at either end of the window at which a pulse is cut off."""
+_WATER_VP = 1.5
 _MEASURED_NOISE, _GUESSED_NOISE = (0.7, 0.7), (0.3, 1.2)
 """The median and the spread of the noise: over the scatter between traces, which holds their other errors
 too, and where there is no scatter to measure, over the rms of the trace."""
@@ -68,9 +70,9 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
     window: FitWindow | None = None
     """Start and end in s from the direct wave. By default it holds the multiples from `max_depth`, and
     ends before any trace has another strong phase."""
-    bandpass: PositiveRange | None = None
+    bandpass: FitBand | None = None
     """Corners of a two-pole, zero-phase Butterworth filter that the traces have been through, Hz."""
-    max_frequency: Positive = 1.0
+    max_frequency: float = Field(default=1.0, ge=0.01, le=1000)
     """Highest frequency to fit, Hz. The filter of the traces may set a lower limit."""
     bin_width: Positive | None = None
     """Greatest spread of slowness in one stack, s/km. By default it follows from `max_depth`."""
@@ -86,10 +88,11 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
 
     def reduce(self, records: Selection[ReceiverFunction], context: Context) -> Iterator[Dataset]:
         name = context.unique(f"rf_{self.phase}")
-        if context.settings.site.water_depth:
-            logger.warning(
-                f"{name}: under water the vertical has zeros, which a deconvolution cannot divide by. The "
-                "traces then differ from the model's ratio, and may mislead; fit the seismograms instead."
+        water = context.settings.site.greatest[0]
+        if water and (resonance := _WATER_VP / (4 * water)) < self.max_frequency:
+            raise InputError(
+                f"{name}: under water the vertical has zeros from {resonance:.2g} Hz up, by which a deconvolution "
+                "cannot divide. Fit the seismograms instead, or set `max_frequency` below that"
             )
         # One event under two filters would count twice, so only the widest band is used.
         widest = max(records.used, key=lambda trace: np.nan_to_num(trace.gauss))

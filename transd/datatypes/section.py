@@ -88,7 +88,9 @@ class Context:
         dip, spherical = can_dip and self.settings.moho.dip, self.settings.site.spherical
         prior = self.settings.prior
         mantle_q = BODY_WAVE_Q if prior.has_moho and prior.attenuation in (None, "sampled") else 0.0
-        return Modelled(self.reach, scattering, dip, axes, spherical, mantle_q)
+        return Modelled(
+            self.reach, scattering, dip, axes, spherical, mantle_q, self.settings.site.sensor_depth or 0.0
+        )
 
     def record_shares(self, stacks: Stacks) -> None:
         for index, row in enumerate(self.usage):

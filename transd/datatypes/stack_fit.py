@@ -32,6 +32,7 @@ class Modelled(NamedTuple):
     spherical: bool = False
     mantle_q: float = 0.0
     """The Qs that the waves feel in the mantle of an attenuating model, or 0 for the model's own."""
+    sensor_depth: float = 0.0
 
 
 class Gathered(NamedTuple):
@@ -137,6 +138,7 @@ class StackFit:
                 "turning_depth": turning,
                 "spherical": self.modelled.spherical,
                 "mantle_q": self.modelled.mantle_q,
+                "sensor_depth": self.modelled.sensor_depth,
             }
             term |= {"sectors": rows.sum() * self._has_sectors, "first_slot": self.slots[rows][0]}
             term |= {"away": np.array([away.real, away.imag]), "weight": weights[rows], **own[number]}

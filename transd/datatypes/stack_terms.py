@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from forward.body.burial import bury
 from forward.body.polarisation import POLARISATION, polarise
 from forward.body.propagator import FREQUENCY_LANES
 from forward.body.sphere import flat_depth
@@ -47,6 +48,7 @@ class StackTerm(Term):
     spherical: bool
     mantle_q: float
     """The Qs of the mantle, or 0 for the model's own."""
+    sensor_depth: float
     frequency: Annotated[np.ndarray, np.float32, MOST_FREQUENCIES]
     frequencies: int
     """Their number, rounded up to whole vectors."""
@@ -158,6 +160,8 @@ def flat_motion(term: StackTerm, layers: Layers, moho: MohoGeometry, work: Stack
     for start in range(0, term.frequencies, FREQUENCY_LANES):
         take_frequencies(waves, term, start, moho)
         polarise(waves, layers, term.slowness, term.incident_s)
+        if term.sensor_depth > 0:
+            bury(waves, layers, term.slowness, term.sensor_depth)
         for k in range(0, waves.count, SINGLES):
             z, r, more = (
                 complex_at(waves.vertical, k),

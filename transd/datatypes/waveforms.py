@@ -12,13 +12,14 @@ from transd.datatypes.bodin2014 import prepare_summed_waveforms
 from transd.datatypes.section import Context, DataSection
 from transd.datatypes.seismograms import prepare_seismograms
 from transd.datatypes.three_component import prepare_three_components
+from transd.errors import InputError
 from transd.likelihood.dataset import Dataset, Gain
 from transd.likelihood.geometry import conversion_span, default_bin_width
 from transd.likelihood.windows import choose_window, why_unusable
 from transd.records import Event, Selection, Sensor
-from transd.settings.base import Positive, PositiveRange
+from transd.settings.base import Positive
 from transd.settings.inversion import Prior
-from transd.settings.sources import FitWindow, WaveformSource
+from transd.settings.sources import FitBand, FitWindow, WaveformSource
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +30,7 @@ class Waveforms(WaveformSource, DataSection):
     window: FitWindow | None = None
     """Start and end in s from the onset. By default it holds the multiples from `max_depth`, and each
     event is cut before another strong phase."""
-    band: PositiveRange = (0.02, 1.0)
+    band: FitBand = (0.02, 1.0)
     """The range of frequencies to fit, Hz. Frequencies without signal are dropped automatically."""
     bin_width: Positive | None = None
     """Greatest spread of slowness in one bin, s/km. By default it follows from `max_depth` and `band`."""
@@ -63,6 +64,11 @@ class Waveforms(WaveformSource, DataSection):
                 "records would tell more."
             )
         has_axes = context.settings.prior.azimuthal_anisotropy and self.phase == "P"
+        if context.settings.site.sensor_depth and (has_axes or self.likelihood == "bodin2014"):
+            raise InputError(
+                'a buried sensor cannot be modelled with prior.azimuthal_anisotropy or under "bodin2014"; '
+                "site.sensor_depth = 0 ignores its depth"
+            )
         reasons = [why_unusable(e, window, self.band) or context.too_oblique(e) for e in records.used]
         if has_axes:
             reasons = [reason or _lacks_direction(e) for reason, e in zip(reasons, records.used, strict=True)]

@@ -26,6 +26,8 @@ from transd.errors import InputError
 from transd.execution.compilation import compile_for
 from transd.posterior.opening import NoDrawsError, merge_unfinished, open_file
 from transd.problem import Problem
+from transd.problem.hashes import file_hash
+from transd.runfile import Settings
 from transd.storage.atomic import move, replacing
 from transd.storage.checkpoints import History
 from transd.storage.folder import RunFolder
@@ -82,6 +84,32 @@ def refuse_edits(folder: RunFolder, stored: Manifest, problem: Problem) -> None:
     if (chains := problem.settings.sampler.chains) < (before := stored.keys["sampler.chains"]):
         changes.append(f"sampler.chains was {before} and is now {chains}; it may only grow")
     _refuse(folder, changes)
+
+
+def edits_since(stored: Manifest, settings: Settings) -> list[str]:
+    """How a run file asks for another posterior than a stored run's. Its records are not read."""
+    keys, stated = _flat(settings.model_dump()), list(_flat(settings.model_dump(exclude_unset=True)))
+    edits, _ = _compare_keys(stored, stored._replace(keys=keys, stated=stated))
+    sections = [set(map(_section_of, flat)) for flat in (stored.keys, keys)]
+    changes = [
+        f"{name} was added or removed"
+        for name in sorted(sections[0] ^ sections[1])
+        if "[" in name and not name.startswith("published")
+    ]
+    changes += [
+        text
+        for key, text in edits.items()
+        if key in {*stated, *stored.stated} and key.split(".")[0].split("[")[0] not in _FREE_SECTIONS | {"rf"}
+        if not key.startswith("sampler.") or key in ("sampler.prior_only", "sampler.leave_out")
+    ]
+    tables = [settings.prior.reference, *(s.file for s in (*settings.dispersion, *settings.ellipticity))]
+    digests = {digest for _, digest in stored.files}
+    others = [
+        p
+        for p in tables
+        if p and p.is_file() and not settings.sampler.prior_only and file_hash(p) not in digests
+    ]
+    return changes + [f"{path.name} has changed" for path in others]
 
 
 def is_finished(folder: RunFolder, stored: Manifest, problem: Problem) -> bool:

@@ -1,8 +1,13 @@
 """The look that all figures share, and how they are saved. Nothing here touches pyplot's global state."""
 
+import io
+import logging
+import re
 import textwrap
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from string import ascii_lowercase
@@ -13,6 +18,9 @@ from cycler import cycler
 from matplotlib.figure import Figure, FigureBase
 
 from transd.errors import InputError
+from transd.storage.atomic import write_whole
+
+logger = logging.getLogger(__name__)
 
 # The palette of Okabe and Ito, which stays distinct under the common kinds of colour blindness.
 BLUE = "#0072B2"
@@ -39,6 +47,7 @@ PAGE_WIDTH, COLUMN_WIDTH = 180 / 25.4, 85 / 25.4
 """The usual widths of a journal's page and of one of its columns, 180 and 85 mm, in inches."""
 
 FORMATS = ("png", "pdf", "svg")
+_NO_GLYPH = r"Glyph \d+ .*missing from|Matplotlib currently does not support"
 
 _PAPER: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -72,8 +81,11 @@ def paper(width: float = PAGE_WIDTH, height: float = 4.0) -> Iterator[Figure]:
 
 
 def literal(text: str) -> str:
-    """Escape a user's text, such as a station's name, so that it is never read as mathtext."""
-    return text.replace("$", r"\$")
+    """Escape a user's text, such as a station's name, so that it is never read as mathtext.
+
+    A legend would skip a label that begins with an underscore, so that gets a space of no width before it.
+    """
+    return re.sub("^_", "\u200b_", text.encode(errors="replace").decode().replace("$", r"\$"))
 
 
 def titled(station: str, title: str) -> str:
@@ -117,8 +129,26 @@ def save(figure: Figure, path: str | PathLike[str]) -> Path:
     path = Path(path)
     if path.suffix.lower().lstrip(".") not in FORMATS:
         raise InputError(f"{path}: a figure is saved as PNG, PDF or SVG; end its name in .png, .pdf or .svg")
-    try:
-        figure.savefig(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
+    write_whole(path, rendered(figure, path.suffix.lower().lstrip(".")))
     return path
+
+
+def rendered(figure: Figure, kind: str, **options: Any) -> bytes:
+    """The bytes of a figure's file. Letters that no font has give one note, and not a warning for each."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _NO_GLYPH)
+        figure.savefig(image := io.BytesIO(), format=kind, **options)
+    for warning in caught:
+        if re.match(_NO_GLYPH, str(warning.message)):
+            _note_missing_letters()
+        else:
+            warnings.warn(warning.message, stacklevel=2)
+    return image.getvalue()
+
+
+@cache
+def _note_missing_letters() -> None:
+    logger.warning(
+        "The figures' font lacks some letters of a name, which are drawn as boxes. Add a font that has them "
+        "to font.family in matplotlibrc, or give `station` in Latin letters."
+    )

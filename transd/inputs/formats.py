@@ -74,6 +74,10 @@ def _traces(path: Path, file: IO[bytes], kind: str) -> list[obspy.Trace]:
         raise InputError(f"{path} is a pickle, and loading one can run code; write it as SAC or miniSEED")
     if kind in ("sac", "alphanumeric sac"):
         sac = SACTrace.read(file) if kind == "sac" else _alphanumeric_sac(file)
+        if sac.iftype in ("irlim", "iamph", "ixyz") or sac.leven is False:
+            raise Unusable(
+                f"not an evenly sampled time series: its iftype is {sac.iftype}, and leven {sac.leven}"
+            )
         trace = sac.to_obspy_trace(round_sampling_interval=False)
         trace.stats._format = "SAC"
         return [trace]
@@ -94,6 +98,8 @@ def _alphanumeric_sac(file: IO[bytes]) -> SACTrace:
     lines = file.read().splitlines()
     sac = SACTrace.read(io.BytesIO(b"\n".join(lines[:30]) + b"\n"), headonly=True, ascii=True)
     count, sac.data = sac.npts, np.array(b" ".join(lines[30:]).split(), np.float32)
+    if sac.data.size > count:  # Version 7 has a footer, and a spectrum a second half.
+        sac.data = sac.data[:count]
     if sac.data.size != count:
         raise ValueError(f"{sac.data.size} of {count} samples")
     return sac
@@ -110,6 +116,17 @@ def miniseed3_traces(path: Path, content: bytes | None = None, **selection: Any)
     return [
         _trace(sourceid2nslc(channel.sourceid), piece.np_datasamples.copy(), piece.starttime, piece.samprate)
         for channel in found
+        for piece in channel
+    ]
+
+
+def miniseed3_spans(path: Path) -> list[tuple[str, float, float]]:
+    """The code, start and end of each unbroken piece of a miniSEED 3 file, whose samples are not unpacked."""
+    from pymseed import MS3TraceList, sourceid2nslc
+
+    return [
+        (".".join(sourceid2nslc(channel.sourceid)), piece.starttime / 1e9, piece.endtime / 1e9)
+        for channel in MS3TraceList.from_file(str(path))
         for piece in channel
     ]
 
@@ -135,6 +152,7 @@ def _hdf5_traces(file: IO[bytes]) -> list[obspy.Trace]:
         if name.startswith("Waveforms/") and "file_format" in item.file.attrs:
             codes = name.rsplit("/", 1)[1].split("__")[0].split(".")
             traces.append(_trace(codes, item[()], item.attrs["starttime"], item.attrs["sampling_rate"]))
+            traces[-1].stats.tag = name.rsplit("/", 1)[1].split("__", 3)[-1]
             return
         stats = {
             key: value.decode() if isinstance(value, bytes) else value for key, value in item.attrs.items()

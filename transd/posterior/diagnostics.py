@@ -150,6 +150,17 @@ class _Worst(NamedTuple):
     units: str
 
 
+def has_settled(result: xr.DataTree) -> bool:
+    """Whether the chains agree on the likelihood, by the older and looser R-hat of Gelman et al. (2013)."""
+    return not _statistics_of(result["sample_stats"].dataset["total_log_likelihood"])[0, 0] > 1.2
+
+
+def verdict_of(result: xr.DataTree) -> str:
+    """Why the run's numbers must not be quoted, or the empty string if they may be."""
+    verdict = verdict_on(result, convergence(result["posterior"].to_dataset())).verdict
+    return verdict if verdict.startswith("Not converged") else ""
+
+
 def verdict_on(result: xr.DataTree, statistics: Convergence) -> Verdict:
     in_tails = statistics.smallest_ess_tail < statistics.smallest_ess
     rhat = _worst(result, statistics.rhat, 1)

@@ -15,6 +15,7 @@ from transd.inputs.tables.models import write_model
 from transd.posterior.models import Models
 from transd.posterior.profile import profile_of
 from transd.posterior.quantities import datasets_of
+from transd.storage.atomic import make_folder, replacing
 from transd.storage.formats import PROFILE
 from transd.text import spreadsheet_text
 
@@ -32,14 +33,11 @@ def export_to(result: xr.DataTree, folder: Path, draws: int) -> list[Path]:
         raise InputError(f"`draws` must lie between 0 and {most:,} for this result")
     profile, station = profile_of(result), result.attrs["station"]
     paths = [folder / "profile.csv"]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        _write_profile(profile, station, paths[0])
-        for name, model, title in _models(result, profile, draws):
-            paths.append(folder / f"{name}.mod")
-            write_model(model, paths[-1], title=f"transd: {title}, {station}".rstrip(", "))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from None
+    make_folder(folder)
+    _write_profile(profile, station, paths[0])
+    for name, model, title in _models(result, profile, draws):
+        paths.append(folder / f"{name}.mod")
+        write_model(model, paths[-1], title=f"transd: {title}, {station}".rstrip(", "))
     return paths
 
 
@@ -50,7 +48,7 @@ def _write_profile(profile: xr.Dataset, station: str, path: Path) -> None:
         **{f"vs_q{100 * row['level'].item():g}_km_s": row for row in profile["quantiles"]},
         "interface_probability": profile["rise"] + profile["drop"],
     }
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["station", *columns, "format_version"])
         for row in np.array(list(columns.values())).T:
@@ -86,4 +84,6 @@ def _mean_model(models: Models, max_depth: float) -> forward.Model:
         table += table_of(model)[:, [*water, *np.searchsorted(model.interfaces, middles)]]
     table /= len(some)
     table[0, len(water) :] = np.r_[np.full(_MEAN_LAYERS, step), 0]
-    return model_of(table)
+    mean = model_of(table)
+    mean.spherical = models.spherical
+    return mean

@@ -141,7 +141,7 @@ def _attributes(problem: Problem) -> dict[str, Any]:
         "longitude": problem.station.longitude,
         **problem.schedule._asdict(),
         "chains": problem.settings.sampler.chains,
-        "settings": problem.settings.model_dump_json(),
+        "settings": problem.settings.as_json(),
         "warnings": json.dumps(problem.warnings),
         "depth_from_data": int(problem.is_deepened),
         "moho_range": np.minimum(

@@ -8,6 +8,7 @@ import xarray as xr
 
 import forward
 from forward.model import PROPERTIES
+from transd.posterior.quantities import settings_of
 
 
 class Models(Sequence[forward.Model]):
@@ -17,6 +18,10 @@ class Models(Sequence[forward.Model]):
         layers = result["layers"].dataset
         stored = [name for name in PROPERTIES if name in layers]
         self._columns = {name: layers[name].values.reshape(-1, layers.sizes["layer"]) for name in stored}
+        settings = settings_of(result)
+        fitted = [curve["spherical"] for curve in settings.get("dispersion", [])]
+        self.spherical: bool = all(fitted) if fitted else settings.get("site", {}).get("spherical", False)
+        """Whether they were fitted in a sphere. Surface waves decide, since they feel it most."""
 
     def __len__(self) -> int:
         return len(self._columns["vs"])
@@ -31,7 +36,9 @@ class Models(Sequence[forward.Model]):
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
         used = np.isfinite(self._columns["vs"][index])
-        return forward.Model(**{name: column[index, used] for name, column in self._columns.items()})
+        model = forward.Model(**{name: column[index, used] for name, column in self._columns.items()})
+        model.spherical = self.spherical
+        return model
 
     def __repr__(self) -> str:
         return f"<{len(self):,} models>"

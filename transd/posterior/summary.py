@@ -10,7 +10,7 @@ import xarray as xr
 from pydantic_core import to_jsonable_python
 
 from transd.posterior.advice import wanted_data
-from transd.posterior.diagnostics import Convergence, convergence, verdict_on
+from transd.posterior.diagnostics import Convergence, convergence, has_settled, verdict_on
 from transd.posterior.discontinuities import HEADINGS, Discontinuity, discontinuities_of, excluded_drops
 from transd.posterior.lithosphere import DEEPEST_MLD, LITHOSPHERE
 from transd.posterior.profile import Band, bands_of
@@ -127,7 +127,7 @@ class Summary:
             notes.append(f"The S records see to {self.max_depth:g} km or more, so that is prior.max_depth.")
         for name, size in self.not_found.items():
             bottom = min(self.max_depth, DEEPEST_MLD if name == "mld_depth" else math.inf)
-            excluded = f"one with a drop of more than {100 * size:.1f} % is excluded at 95 %"
+            excluded = f"a sharp drop of more than {100 * size:.1f} % is excluded at 95 %"
             notes.append(f"{name[:3].upper()}: none found above {bottom:g} km, where {excluded}.")
         if ranges := in_words(self.unresolved_depths):
             notes.append(f"At {ranges} km depth, the data add little to the prior of Vs.")
@@ -227,7 +227,7 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
         finished=bool(result.attrs["finished"]),
         estimates={name: _estimate(result, name, statistics, known.get(name, math.nan)) for name in names},
         **verdict_on(result, statistics)._asdict(),
-        warnings=list(warnings_about(result, modes, fits)),
+        warnings=list(warnings_about(result, modes, fits, has_settled(result))),
         moho_modes=modes,
         convergence=statistics,
         fits=fits,

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,14 @@ from transd.datatypes import DataSections
 from transd.datatypes.section import Context, DataSection, Usage
 from transd.datatypes.user import Data, OwnData, listed, prepare_data
 from transd.errors import InputError, recording_warnings
+from transd.inputs.site import site_of
 from transd.likelihood.crust import moho_rule
 from transd.likelihood.dataset import Dataset, Gain, Noise, check_physics, noise_parameters
 from transd.likelihood.deep import depth_seen
 from transd.likelihood.geometry import Reach
 from transd.problem.hashes import file_hash, object_hashes
-from transd.records import LOWEST_LAND, Selection, Station
+from transd.problem.repeats import Counted
+from transd.records import Selection, Station
 from transd.runfile import Settings
 from transd.sampler.chain import Chain, Schedule
 from transd.sampler.prior.joint import JointPrior
@@ -94,21 +97,25 @@ class Builder:
     """Collects data sets from records."""
 
     def __init__(self, settings: Settings) -> None:
-        prior, under_water = settings.prior, bool(settings.site.water_depth)
-        reference = inputs.read_model(prior.reference) if prior.reference else None
-        self._bounds = vs_bounds(prior, reference, under_water)
+        prior = settings.prior
+        self._reference = inputs.read_model(prior.reference) if prior.reference else None
         self._files: list[Path] = [prior.reference] if prior.reference else []
-        self._objects = object_hashes(data_sections(settings))
-        self._rule = moho_rule(settings.moho, prior, under_water)
-        self.settings = settings
-        self.context = Context(settings, *_reach(prior, settings.site, self._bounds))
+        self._objects, self._counted = object_hashes(data_sections(settings)), Counted()
+        self.context = Context(settings, *self._adopt(settings))
+
+    def _adopt(self, settings: Settings) -> tuple[Reach, float]:
+        """Take these settings, and return the limits that their prior sets."""
+        self.settings, under_water = settings, bool(settings.site.water_depth)
+        self._bounds = vs_bounds(settings.prior, self._reference, under_water)
+        self._rule = moho_rule(settings.moho, settings.prior, under_water)
+        return _reach(settings.prior, settings.site, self._bounds)
 
     def prepared(self, data: OwnData) -> Problem:
         """Read and reduce all data that the settings name, and record the warnings that this gives."""
         settings, stated_depth = self.settings, self.settings.prior.max_depth
         with recording_warnings() as warnings:
             if not settings.sampler.prior_only:
-                self._deepen()
+                self._settle()
                 for section in sorted(data_sections(settings).values(), key=lambda s: not s.goes_first):
                     self.add(section, section.read(self.context))
                 for own in listed(data):
@@ -132,22 +139,24 @@ class Builder:
             is_deepened=self.settings.prior.max_depth > stated_depth,
         )
 
-    def _deepen(self) -> None:
-        """Where the run file leaves `max_depth` out, raise it to what the S records see."""
+    def _settle(self) -> None:
+        """Take the site and `max_depth` from the records, where the run file leaves them out."""
         context, settings = self.context, self.settings
+        selections: list[Selection] = [*context.seismograms.values(), *context.functions.values()]
+        stations = (selection.station for selection in selections if not isnan(selection.station.elevation))
+        station = next(stations, selections[0].station if selections else Station())
+        settings = settings.model_copy(update={"site": site_of(settings.site, station)})
         prior, stack = settings.prior, settings.hv
         takes_s = stack and stack.constraint and stack.thickness is None
-        if "max_depth" in prior.model_fields_set or not prior.has_reference_mantle or takes_s:
-            return
-        selections: list[Selection] = [*context.seismograms.values(), *context.functions.values()]
-        records = [r for selection in selections for r in selection.used if r.phase == "S"]
-        seen = min(max(map(depth_seen, records), default=0) // 10 * 10, DEEPEST_BY_DEFAULT)
-        if seen > prior.max_depth:
-            self.settings = context.settings = _with_defaults(settings, max_depth=float(seen))
-            context.reach, context.fastest_vs = _reach(self.settings.prior, settings.site, self._bounds)
+        if "max_depth" not in prior.model_fields_set and prior.has_reference_mantle and not takes_s:
+            records = [r for selection in selections for r in selection.used if r.phase == "S"]
+            seen = min(max(map(depth_seen, records), default=0) // 10 * 10, DEEPEST_BY_DEFAULT)
+            settings = _with_defaults(settings, max_depth=float(max(seen, prior.max_depth)))
+        context.settings, (context.reach, context.fastest_vs) = settings, self._adopt(settings)
 
     def add(self, section: DataSection, records: Selection) -> None:
         self._files += records.files
+        records = self._counted.without_repeats(records, section)
         for dataset in section.reduce(records, self.context) if records.used else ():
             self.context.datasets.append(dataset)
 
@@ -209,12 +218,6 @@ def _waves_in(datasets: list[Dataset]) -> set[str | None]:
 
 
 def _warn_of_missing(settings: Settings, context: Context) -> None:
-    elevation = context.station.elevation
-    if elevation < LOWEST_LAND and settings.site.water_depth is None:
-        logger.warning(
-            f"The sensor is {-elevation:.2f} km below sea level, and the model has no water. On the sea "
-            f"floor, set site.water_depth = {-elevation:.2f}; in a mine or a borehole, set it to 0."
-        )
     if settings.prior.radial_anisotropy and "love" not in _waves_in(context.datasets):
         logger.warning("Only Love waves show ξ, and there are none: its posterior is its prior.")
     if settings.prior.azimuthal_anisotropy and "love" in _waves_in(context.datasets):
@@ -253,6 +256,10 @@ def _depth_grid(settings: Settings) -> np.ndarray:
     max_depth = settings.prior.max_depth
     decade = 10.0 ** np.floor(np.log10(max_depth / 200))
     step = settings.output.depth_step or max(s * decade for s in (1, 2, 5) if s * decade <= max_depth / 199.9)
+    if step > max_depth:
+        raise InputError(
+            f"output.depth_step = {step:g} is more than prior.max_depth, {max_depth:g}; lower it"
+        )
     if max_depth / step > MAX_GRID_DEPTHS:
         raise InputError(
             f"output.depth_step = {step:g} gives over {MAX_GRID_DEPTHS:,} depths; "

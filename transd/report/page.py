@@ -1,7 +1,6 @@
 """Fills the HTML template with figures and tables. Jinja escapes every value, so a user's text stays text."""
 
 import base64
-import io
 import json
 import logging
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from transd.errors import InputError
 from transd.figures import style
 from transd.figures.classical.pages import comparison_part
 from transd.figures.pages import Pages, Part
+from transd.posterior.diagnostics import verdict_of
 from transd.posterior.quantities import CRUST, position_in_words, settings_of
 from transd.report.events import galleries
 from transd.report.methods import methods_of
@@ -70,7 +70,7 @@ def write_page(pages: Pages, path: Path, results: Path | None, suffix: str | Non
         version=__version__,
         format_version=REPORT.version,
     )
-    write_whole(path, page.encode())
+    write_whole(path, page.encode(errors="replace"))
     if folder:
         write_whole(folder / "methods.txt", f"{text.paragraph}\n".encode())
         write_whole(folder / "references.bib", f"{text.bibtex}\n".encode())
@@ -85,7 +85,7 @@ def _comparison(result: xr.DataTree, folder: Path) -> xr.Dataset | None:
     """
     if settings_of(result).get("published") or any((folder / f"{name}.nc").is_file() for name in METHODS):
         try:
-            return compare(folder)
+            return compare(folder, verdict_of)
         except InputError as error:
             logger.warning(f"the report has no comparison of methods: {error}")
     return None
@@ -93,12 +93,11 @@ def _comparison(result: xr.DataTree, folder: Path) -> xr.Dataset | None:
 
 def _drawn(pages: Pages, name: str, part: Part, folder: Path | None, suffix: str | None) -> str:
     """Draw a figure as a PNG data URL. With `folder`, also save it there."""
-    image = io.BytesIO()
     with pages.page(part) as figure:
-        figure.savefig(image, format="png", dpi=200)
+        image = style.rendered(figure, "png", dpi=200)
         if folder:
             style.save(figure, folder / f"{name}.{suffix}")
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return "data:image/png;base64," + base64.b64encode(image).decode()
 
 
 def _chain_table(result: xr.DataTree) -> list[list[str]]:

@@ -15,6 +15,11 @@ from transd.settings.messages import validated
 
 RunSource = str | PathLike[str] | Mapping[str, Any] | Settings
 
+MAX_SECTIONS = 64
+"""The most sections of one kind, which is the most noise parameters of a run."""
+_NESTED = re.compile(r"""(?<![\w"' -])(?:[\w"' -]++\.){50}""")
+"""A key of so many parts. The parser's time grows as the square of their number."""
+
 # Patterns of common mistakes in a line of TOML, each with its remedy. The first that matches is shown.
 _REMEDIES = {
     r"[“”‘’]": "use straight quotes",
@@ -43,6 +48,10 @@ def load_settings(source: RunSource) -> Settings:
     for key, field in Settings.model_fields.items():
         if isinstance(table.get(key), Mapping) and list in parts_of(field.annotation):
             table[key] = [table[key]]  # [waveforms] can only mean one [[waveforms]].
+        if isinstance(table.get(key), list) and len(table[key]) > MAX_SECTIONS and key != "published":
+            raise InputError(
+                f"{name}: it may have {MAX_SECTIONS} [[{key}]] sections at most; join their files"
+            )
     return validated(Settings, table, name, folder)
 
 
@@ -50,6 +59,8 @@ def _parse(path: Path) -> dict[str, Any]:
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a run file, which `transd init {path}` can write")
     text = read_text(path, strict=True)
+    if _NESTED.search(text):
+        raise InputError(f"{path}: a key is nested 50 deep or more; write it as section.key")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,5 +1,6 @@
 """What all sections of a run file share: strict keys, ranges, and paths relative to the run file."""
 
+import json
 import os
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
@@ -37,6 +38,10 @@ class Section(BaseModel):
         if has_boolean and (float in parts or int in parts) and bool not in parts:
             raise ValueError("expected a number, not true or false")
         return value
+
+    def as_json(self) -> str:
+        """Unlike pydantic's own, this takes a path that is not Unicode, as in a folder named in Latin-1."""
+        return json.dumps(self.model_dump(), default=str, separators=(",", ":"))
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:

@@ -41,9 +41,13 @@ class Site(Section):
     """`[site]`: water or ice, and the Earth's shape. A number is fixed, and a range is sampled."""
 
     water_depth: Thickness | PositiveRange | None = None
-    """Depth of the water above a sensor on the sea floor, km. 0 says that one far below sea level is dry."""
+    """Depth of the water above a sensor on the sea floor, km. By default it follows from the station's
+    elevation. 0 says that a sensor below sea level is dry."""
     ice: Thickness | PositiveRange | None = None
-    """Thickness of the ice below the sensor, km. The depths of `[prior]` then count from its bed."""
+    """Thickness of the ice below the sensor, km. The depths of `[prior]` then count from its bed. In
+    Antarctica and Greenland it must be given, as 0 on rock."""
+    sensor_depth: Annotated[float, Field(ge=0, le=13)] | None = None
+    """Depth of a sensor in a borehole or a mine, km. By default that in StationXML or in SAC's `stdp`."""
     spherical: bool = True
     """Whether body waves cross a spherical Earth. False suits synthetics that were made in a flat one."""
 
@@ -70,7 +74,7 @@ class Prior(Section):
     """The choice "earth" describes any station: sediment, small steps, the Vp/Vs of rocks, and a
     reference mantle below `max_depth`. "uniform" takes depths, each Vs and one Vp/Vs as uniform. Giving
     `vs`, `vs_by_depth` or `reference` implies it."""
-    max_depth: Annotated[float, Field(gt=0, le=2000)] = 150.0
+    max_depth: Annotated[float, Field(ge=0.001, le=2000)] = 150.0
     """Greatest depth of an interface, km. If it is left out under "earth", S records raise it to the depth
     that they see, up to 350 km."""
     interfaces: int | CountRange | None = None
@@ -134,7 +138,7 @@ class Prior(Section):
     @property
     def interface_range(self) -> tuple[int, int]:
         if mean := self.mean_interfaces:
-            room = int(self.max_depth / self.min_thickness - 1.001) if self.min_thickness else MAX_INTERFACES
+            room = int(min(self.max_depth / (self.min_thickness + 1e-30) - 1.001, MAX_INTERFACES))
             most = round(2 * mean) + 12  # Over seven standard deviations above the default mean.
             return 1, max(1, min(most, room))
         if self.interfaces is None:

@@ -1,6 +1,7 @@
 """Turns pydantic's validation errors into one line for each wrong key, in the run file's own terms."""
 
 import re
+import reprlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
@@ -101,7 +102,7 @@ def _expected(detail: ErrorDetails) -> str | None:
 
 def _cause(place: Place, details: list[ErrorDetails], schema: type[Section]) -> str:
     detail = next((detail for detail in details if not _expected(detail)), details[0])
-    given = repr(detail["input"])
+    given = reprlib.repr(detail["input"])
     given = given if len(given) < 60 else given[:57] + "..."
     if detail["type"] == "extra_forbidden":
         return _unknown(place, schema)

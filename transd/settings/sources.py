@@ -13,6 +13,7 @@ SlownessUnit = Literal["s/km", "s/deg", "s/rad"]
 Convention = Literal["rf", "seispy", "cps", "hk", "ears", "bayhunter", "seis_filo", "pyglimer", "plain"]
 ArrivalName = Literal["P", "PP", "PcP", "PKIKP", "PKP", "S", "SKS", "ScS"]
 Marker = Literal["a", "t0", "t1", "t2", "t3", "t4", "t5", "t6", "t7", "t8", "t9"]
+UserHeader = Literal["user0", "user1", "user2", "user3", "user4", "user5", "user6", "user7", "user8", "user9"]
 Patterns = RunPath | list[RunPath]
 Azimuth = Annotated[float, Field(ge=-360, le=360)]
 
@@ -44,6 +45,15 @@ def _check_fit_window(window: tuple[float, float]) -> tuple[float, float]:
 FitWindow = Annotated[Range, AfterValidator(_check_fit_window)]
 
 
+def _check_band(band: tuple[float, float]) -> tuple[float, float]:
+    if not (band[0] >= 1e-4 and 0.01 <= band[1] <= 1000):
+        raise ValueError("it must start at 0.0001 Hz or more, and end between 0.01 and 1000 Hz")
+    return band
+
+
+FitBand = Annotated[Range, AfterValidator(_check_band)]
+
+
 def _as_names(value: Any) -> Any:
     """One name or several as a list of strings. TOML parses an unquoted event name as a date."""
     items = value if isinstance(value, list | tuple) else [value]
@@ -69,6 +79,8 @@ class RecordSource(Section):
     shows, or else the direct one."""
     channels: str | None = None
     """Pattern of the channels to use, as network.station.location.channel, such as "G.HYB.00.BH?"."""
+    tag: str | None = None
+    """The tag of the traces to use, where an ASDF file holds several versions of one record."""
     slowness: Positive | None = None
     """Slowness of every record, in `slowness_unit`. By default it comes from the headers or from iasp91."""
     slowness_unit: SlownessUnit = "s/km"
@@ -120,6 +132,9 @@ class WaveformSource(RecordSource):
     free_surface_vs: Annotated[float, Field(gt=0, le=5)] | None = None
     """For radial files that hold SV, as FuncLab writes them beside an unchanged vertical: the Vs, km/s, of
     the free-surface transform that made them."""
+    incidence: Annotated[float, Field(ge=0, lt=90)] | UserHeader | None = None
+    """For records that are rotated to L, Q and T: the angle of L from the vertical in degrees, or the SAC
+    header that holds it, such as "user0". By default it is L's `cmpinc`, or rf's `inclination`."""
     orient: bool = True
     """Correct a sensor whose P-wave polarisations show it to be misoriented, reversed, swapped or of unequal
     gain, epoch by epoch. Turn it off if the stated orientation is known to be right; the warning remains."""
@@ -144,6 +159,9 @@ class _CurveSource(Section):
     file: RunPath | None = None
     table: Any = Field(default=None, exclude=True)
     """From Python: an array with those columns in place of `file`."""
+    columns: Annotated[list[str], Field(min_length=2, max_length=100)] | None = None
+    """Headings to use in place of the file's own, such as ["-", "frequency (Hz)", "value", "error"]. A dash
+    skips a column, and so does the end of the list."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -165,11 +183,9 @@ class DispersionSource(_CurveSource):
     file: RunPath | None = None
     """Columns of period (s), velocity (km/s) and optionally its error, or SURF96 lines."""
     wave: Wave | None = None
-    """The kind of surface wave: "rayleigh" unless the file says otherwise. In a SURF96 file, it selects the
-    lines to use."""
+    """The kind of surface wave: "rayleigh" unless the file says otherwise. In a file of several curves, it
+    selects among them, as do the next two keys."""
     velocity: Velocity | None = None
-    """The kind of velocity: "phase" unless the file says otherwise. In a SURF96 file, it selects the lines to
-    use."""
+    """The kind of velocity: "phase" unless the file says otherwise."""
     mode: int | None = Field(default=None, ge=0, le=MAX_MODE)
-    """0, the default, is the fundamental mode and 1 the first overtone. In a SURF96 file, it selects the
-    lines to use."""
+    """0, the default, is the fundamental mode and 1 the first overtone."""

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from transd.errors import TransdError, redirecting_warnings
+from transd.errors import InputError, TransdError, redirecting_warnings
 from transd.execution.inversion import invert
+from transd.execution.resuming import edits_since
 from transd.parallel.local import LocalLink
 from transd.parallel.pool import Coordinator, Worker, as_transd_error
 from transd.parallel.stopping import Stopped
@@ -20,6 +21,7 @@ from transd.storage.atomic import write_whole
 from transd.storage.folder import RunFolder
 from transd.storage.formats import DIGEST
 from transd.storage.lock import BusyError
+from transd.storage.manifest import read_manifest
 from transd.storage.netcdf import open_netcdf, write_netcdf
 from transd.surveys.digest import digest_of, without_result
 
@@ -65,6 +67,27 @@ class StationFolder(RunFolder):
             return open_netcdf(self.digest, DIGEST).to_dataset()
         except TransdError as error:
             return without_result("failed", str(error))
+
+
+def outcomes(template: Settings, out: Path, names: list[str]) -> dict[str, xr.Dataset]:
+    """The digests of these stations and of all others in the folder. Those of other settings are stale."""
+    stored = {path.parent.name for file in ("digest.nc", "failure.txt") for path in out.glob(f"*/{file}")}
+    folders = {
+        name: StationFolder(out / name)
+        for name in (sorted({*names, *stored}) if stored - set(names) else names)
+    }
+    digests, manifests = {name: folder.outcome() for name, folder in folders.items()}, {}
+    for name in (name for name, digest in digests.items() if "vs" in digest):
+        with suppress(InputError):  # The checkpoints of a finished station may have been deleted.
+            manifests[name] = read_manifest(folders[name].manifest)
+    latest = max((manifest.revision for manifest in manifests.values()), default=0)
+    for name, manifest in manifests.items():
+        edits = edits_since(manifest, for_station(template, name))
+        if manifest.revision < latest:
+            edits.append("an earlier release made it")
+        if edits:
+            digests[name] = without_result("stale", f"{'; '.join(edits[:3])}. Redo it with --overwrite.")
+    return digests
 
 
 @dataclass(frozen=True)

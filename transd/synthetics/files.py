@@ -1,7 +1,9 @@
 """Writes a synthetic station as a user would have it: SAC files, curves and a run file."""
 
+import io
 import logging
 from collections.abc import Iterator
+from copy import copy
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -57,7 +59,9 @@ def write_station(
         raise InputError(f"{folder / taken[0]} exists; choose another folder, or overwrite it with --force")
 
     folder.mkdir(parents=True, exist_ok=True)
-    write_model(model, folder / TRUE_MODEL, "The true model of a synthetic station")
+    shells = copy(model)
+    shells.spherical = sections.get("site", {}).get("spherical", True)
+    write_model(shells, folder / TRUE_MODEL, "The true model of a synthetic station")
     water = model.thickness[model.vs == 0].sum()
     pattern = f"{_NETWORK}.{_STATION}.*.sac"
     data: dict[str, list[dict[str, Any]]] = {"waveforms": [], "dispersion": [], "ellipticity": []}
@@ -67,7 +71,10 @@ def write_station(
             stale.unlink()
         for day, event in enumerate(events):
             for trace in _sac_traces(event, _FIRST_ORIGIN + 86400 * day, water):
-                trace.write(str(folder / name / pattern.replace("*", f"{event.name}.{trace.kcmpnm}")))
+                trace.write(content := io.BytesIO())
+                (folder / name / pattern.replace("*", f"{event.name}.{trace.kcmpnm}")).write_bytes(
+                    content.getvalue()
+                )
         phase = events[0].phase
         data["waveforms"].append({"files": f"{name}/{pattern}", "phase": phase} | keys)
         logger.info(f"wrote {len(events)} {phase} event{'s' if len(events) > 1 else ''} into {folder / name}")

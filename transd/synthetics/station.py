@@ -24,6 +24,7 @@ from transd.settings.base import Section
 from transd.settings.inversion import Prior
 from transd.settings.rounding import significant
 from transd.settings.sources import MAX_MODE, slowness_in_s_per_km
+from transd.storage.atomic import write_error
 from transd.synthetics.files import travel_times, write_station
 from transd.synthetics.records import Colour, Source, make_curve, make_ellipticity, make_events
 
@@ -182,7 +183,7 @@ def synth(
     try:
         return write_station(Path(out), model, groups, curves, plan.sections, force)
     except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror}); choose another folder") from None
+        raise write_error(Path(out), error) from None
 
 
 def _site_of(model: forward.Model) -> dict[str, Any]:
@@ -243,8 +244,8 @@ def _periods(periods: tuple[float, float] | None, model: forward.Model, max_dept
     """The periods of the curves. By default the longest has a wavelength of about three times `max_depth`."""
     longest = 3 * max_depth / model.vs[-1]
     low, high = periods or (longest / 12, longest)
-    if not 0 < low < high < inf:
-        raise InputError("`periods` must be the shortest and the longest period in s, as in 10 100")
+    if not 1e-4 <= low < high <= 1e4:
+        raise InputError("`periods` must be the shortest and the longest period, from 0.0001 to 10,000 s")
     return np.array([significant(value, 4) for value in np.geomspace(low, high, _PERIODS)])
 
 

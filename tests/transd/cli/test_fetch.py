@@ -28,14 +28,14 @@ class Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         url = urlsplit(self.path)
-        service, query = url.path.split("/")[2], dict(parse_qsl(url.query))
+        service, query = url.path.removeprefix("/other").split("/")[2], dict(parse_qsl(url.query))
         self.server.requests.append((service, query))
         queue = self.server.faults.get(service)
         fault = queue.pop(0) if queue else None
         if fault == "silence":
             self.server.finished.wait(5)
         elif fault == "redirect":
-            self.reply(302, b"", {"Location": self.path})
+            self.reply(self.server.redirection, b"", {"Location": self.path})
         elif isinstance(fault, int):
             headers = {"Retry-After": self.server.retry_after} if fault == 429 else {}
             self.reply(fault, b"" if fault == 204 else b"Error", headers)
@@ -56,9 +56,7 @@ class Handler(BaseHTTPRequestHandler):
 
     def routing(self, query):
         """As EIDA's routing service answers."""
-        return (
-            f"http://127.0.0.1:{self.server.server_port}/fdsnws/dataselect/1/query\nXX ONE * * * *\n".encode()
-        )
+        return f"http://127.0.0.1:{self.server.server_port}{self.server.route}/fdsnws/dataselect/1/query\n".encode()
 
     def event(self, query):
         rules = ["time >= {starttime}", "time <= {endtime}", "magnitude >= {minmagnitude}"]
@@ -85,7 +83,8 @@ def server(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as mock:
         mock.requests, mock.faults, mock.waits, mock.finished = [], {}, [], threading.Event()
-        mock.retry_after = 17
+        mock.retry_after, mock.redirection = 17, 302
+        mock.route = ""
         mock.catalog, mock.inventory = station.catalog(), station.inventory()
         mock.stream = station.bare_stream(station.station() + station.station(phase="S"))
         monkeypatch.setattr(fdsn, "sleep", mock.waits.append)
@@ -277,3 +276,10 @@ def test_the_hyderabad_recipe(server):
     invoke(server, *shlex.split(command[1]))
     [query] = [query for service, query in server.requests if service == "dataselect"]
     assert (query["station"], query["starttime"][:10]) == ("HYB", "2000-03-02")
+
+
+def test_records_are_routed_when_a_centre_has_only_the_metadata(server):
+    server.route, server.redirection = "/other", 308
+    server.faults = {"dataselect": [204, 204, 204, "redirect"], "routing": [503]}
+    result = fetch(server, "--routing", f"http://127.0.0.1:{server.server_port}/eidaws/routing/1")
+    assert (result.exit_code, days()) == (0, [1, 2, 3])

@@ -306,8 +306,9 @@ def test_an_origin_without_a_depth():
 
 
 def test_a_code_that_two_sites_share_is_named(tmp_path, caplog):
-    read(station(2) + [changed(sac, stla=12.0) for sac in earthquake(2)], tmp_path)
-    assert "stands elsewhere for 2010-03-03" in caplog.text
+    found = read([changed(sac, stla=12.0) for sac in earthquake(0)] + station()[3:], tmp_path)
+    assert (len(found.used), found.station.latitude) == (2, 10)
+    assert "stands elsewhere for 2010-03-01" in caplog.text
 
 
 def test_sv_in_place_of_the_radial():

@@ -184,12 +184,18 @@ def test_what_transd_writes_is_read_back(tmp_path, phase, rotation):
     np.testing.assert_allclose([found.times, found.data], [TIMES, data], atol=1e-4)
 
 
-def test_moveout_warns_and_uses_the_reference(tmp_path, caplog):
-    [found] = functions(
-        files=write(tmp_path / "q", PS, **WRITERS["rf"] | {"user1": 6.4, "kuser2": "Ps"})
-    ).used
-    assert found.slowness == pytest.approx(6.4 / 111.195)
-    assert "moveout" in caplog.text
+@pytest.mark.parametrize("distance", [None, 33.0])
+def test_moveout_is_undone_where_the_distance_is_known(tmp_path, caplog, distance):
+    def moho_ps(p):
+        return sum(h * (np.sqrt(vs**-2 - p * p) - np.sqrt(vp**-2 - p * p)) for h, vp, vs in crust)
+
+    crust, reference = [(20, 5.8, 3.36), (15, 6.5, 3.75)], 6.4 / 111.195
+    pulse = np.exp(-((2 * (TIMES - moho_ps(reference))) ** 2))
+    headers = WRITERS["rf"] | {"user1": 6.4, "kuser2": "Ps", "gcarc": distance}
+    [found] = functions(files=write(tmp_path / "q", pulse, **headers)).used
+    assert found.slowness == pytest.approx(0.0785 if distance else reference, rel=0.01)
+    assert np.average(found.times, weights=found.data) == pytest.approx(moho_ps(found.slowness), abs=0.01)
+    assert ("moveout" in caplog.text) == (distance is None)
 
 
 @pytest.mark.parametrize(

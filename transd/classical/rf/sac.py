@@ -1,7 +1,9 @@
 """Writing receiver functions as SAC files, with the headers of the `rf` package."""
 
+import io
 import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,8 @@ from obspy.geodetics import degrees2kilometers
 from obspy.io.sac import SACTrace
 
 from transd.classical.rf.receiver import pulse_of
-from transd.errors import InputError
 from transd.records import ReceiverFunction, Selection, Station
+from transd.storage.atomic import write_whole
 
 logger = logging.getLogger(__name__)
 
@@ -28,14 +30,14 @@ def write_folder(folder: Path, *selections: Selection[ReceiverFunction]) -> None
     if any(path.resolve() in sources for path in earlier):
         logger.info("%s holds the input, so no SAC files are written", folder)
         return
-    try:
-        for path in earlier:
-            path.unlink()
-        for selection in selections:
-            for number, trace in enumerate(selection.used):
-                _write(trace, number, selection.station, folder / ("Ps" if trace.phase == "P" else "Sp"))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from None
+    written = {
+        path
+        for selection in selections
+        for number, trace in enumerate(selection.used)
+        for path in _write(trace, number, selection.station, folder / ("Ps" if trace.phase == "P" else "Sp"))
+    }
+    for path in set(earlier) - written:
+        path.unlink()
 
 
 def _is_ours(path: Path) -> bool:
@@ -45,8 +47,7 @@ def _is_ours(path: Path) -> bool:
         return False
 
 
-def _write(trace: ReceiverFunction, number: int, station: Station, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+def _write(trace: ReceiverFunction, number: int, station: Station, folder: Path) -> Iterator[Path]:
     stem = f"{number + 1:04d}_{re.sub(r'[^A-Za-z0-9.-]+', '_', trace.name)[:80]}"
     network, _, code = station.name.encode("ascii", "replace").decode().rpartition(".")
     numbers = {
@@ -69,7 +70,9 @@ def _write(trace: ReceiverFunction, number: int, station: Station, folder: Path)
         for header, value in numbers.items():
             if np.isfinite(value):
                 setattr(sac, header, value)
-        sac.write(str(folder / f"{stem}.{channel}.sac"))
+        sac.write(content := io.BytesIO())
+        write_whole(path := folder / f"{stem}.{channel}.sac", content.getvalue())
+        yield path
 
 
 def _components(trace: ReceiverFunction) -> dict[str, np.ndarray]:

@@ -80,8 +80,6 @@ def receiver_functions(settings: StationSettings, phase: Phase = "P") -> Selecti
                 left_out.append(LeftOut(trace.name, fault))
             else:
                 used.append(trace)
-    if used and any(settings.site.greatest):
-        logger.warning("the classical methods know neither water nor ice, whose echoes may pass for a Moho")
     found = parts[0].station if parts else Station()
     station = replace(found, name=settings.station or found.name)
     return Selection(used, left_out, station, [file for part in parts for file in part.files])

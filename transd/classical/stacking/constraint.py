@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from transd.classical.cover import why_covered
 from transd.classical.results import Z_95
 from transd.classical.rf.selection import StationSettings, receiver_functions
 from transd.classical.stacking.hv import HVStack, sp_for_hv
 from transd.delays import ridge_direction
+from transd.inputs.site import site_of
 from transd.records import Phase
 from transd.settings.methods import HV
 
@@ -49,11 +51,15 @@ def hv_constraint(settings: StationSettings) -> HVConstraint | None:
         return None
     if options.thickness is not None:
         return _typed_in(options)
-    ps, sp = receiver_functions(settings, "P").used, sp_for_hv(settings).used
+    selection = receiver_functions(settings, "P")
+    ps, sp = selection.used, sp_for_hv(settings).used
     if not (ps and sp):
         logger.warning(
             "[hv] is left out of the likelihood: it needs both P and S events, or a typed-in crust"
         )
+        return None
+    if reason := why_covered(ps, site_of(settings.site, selection.station)):
+        logger.warning("[hv] is left out of the likelihood: %s", reason)
         return None
     if options.events == "split":
         ps = sorted(ps, key=lambda trace: trace.slowness)[::2]

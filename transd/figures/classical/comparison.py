@@ -34,6 +34,9 @@ def plot_comparison(ax: Axes, table: xr.Dataset, parameter: str = "thickness") -
         ax.plot([lower, upper], [row, row], ":" if verdict == "unreliable" else "-", color=colour)
         face = colour if filled else "white"
         ax.plot(value, row, marker, color=colour, markerfacecolor=face, label=verdict or "not compared")
+    usable = column.where(column["verdict"] != "unreliable")[["value", "lower", "upper"]].to_dataarray()
+    if (margin := 0.25 * float(usable.max() - usable.min())) > 0:
+        ax.set_xlim(float(usable.min()) - margin, float(usable.max()) + margin)
     sources = [style.literal(str(source)) for source in table["source"].values]
     ax.set_yticks(range(len(sources)), sources)
     ax.set(xlabel=LABELS[parameter], ylim=(len(sources) - 0.5, -0.5))

@@ -32,7 +32,11 @@ def save_result(result: xr.DataTree, path: Path) -> Path:
 
 def save_comparison(table: xr.Dataset, path: Path) -> Path:
     part = comparison_part(table)
-    with style.page([part], style.titled(table.attrs["station"], part.title)) as figure:
+    run = table["warnings"].values[table["source"].values == "posterior"]
+    doubts = [f"posterior: {text}" for text in run if text] + table.attrs["warnings"].splitlines()
+    with style.page(
+        [part], style.titled(table.attrs["station"], part.title), *doubts, alarming=bool(doubts)
+    ) as figure:
         return style.save(figure, path)
 
 

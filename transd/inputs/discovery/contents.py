@@ -17,7 +17,7 @@ import numpy as np
 from transd.errors import InputError
 from transd.inputs.files import MAX_FILES, Unusable, check_size, find_files, format_of
 from transd.inputs.formats import read_traces
-from transd.inputs.tables.curves import ELLIPTICITY
+from transd.inputs.tables.headings import ELLIPTICITY
 from transd.inputs.tables.table import Table, parse_table
 from transd.inputs.waveforms.archive import split_continuous
 from transd.inputs.waveforms.channel import Channel, to_channel

@@ -4,12 +4,13 @@ import logging
 import os
 import textwrap
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import tomlkit
 
 from transd.inputs.discovery.proposal import MEANINGS, Proposed
-from transd.records import LOWEST_LAND
+from transd.inputs.site import LOWEST_LAND, site_of
+from transd.settings.inversion import Site
 from transd.settings.rounding import significant
 
 logger = logging.getLogger(__name__)
@@ -64,13 +65,12 @@ def _summary(section: Proposed) -> str:
 
 
 def _site(sections: list[Proposed]) -> str | None:
-    """The section for a sensor on the sea floor. Its stated depth is trusted to 3 %, as a design choice."""
-    elevations = (section.selection.station.elevation for section in sections if section.selection)
-    depth = next((-elevation for elevation in elevations if elevation < LOWEST_LAND), None)
-    if depth is None:
+    """The section for a sensor on the sea floor, so that its depth can be seen and changed."""
+    stations = (section.selection.station for section in sections if section.selection)
+    station = next((station for station in stations if station.elevation < LOWEST_LAND), None)
+    if station is None or station.burial > 0:
         return None
-    logger.info("[site]: the sensor is %.2f km below sea level, and is taken to be on the sea floor", depth)
-    bounds = tomlkit.item([significant(0.97 * depth, 3), significant(1.03 * depth, 3)])
+    bounds = tomlkit.item(list(cast(tuple, site_of(Site(), station).water_depth)))
     return tomlkit.dumps({"site": {"water_depth": bounds.comment("km; 0 in a mine or a borehole")}})
 
 

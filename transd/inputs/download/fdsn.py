@@ -54,22 +54,14 @@ class Service:
         if not re.match(r"https?://\S", url):
             raise InputError(f"{name!r} is neither an FDSN service that ObsPy knows, nor a URL")
         self.name, self._timeout = name, timeout
-        self._url = url + URL_MAPPING_SUBPATHS.get(name.upper(), URL_DEFAULT_SUBPATH)
+        self.url = url + URL_MAPPING_SUBPATHS.get(name.upper(), URL_DEFAULT_SUBPATH)
 
     def ask(self, resource: str, parse: Callable[[io.BytesIO], T], **query: Any) -> T | None:
         """The parsed reply for "events", "stations" or "waveforms", or None where there are no data."""
-        retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception(_is_transient),
-            wait=_wait,
-            stop=tenacity.stop_after_attempt(ATTEMPTS),
-            sleep=sleep,
-            before_sleep=_log_retry,
-            reraise=True,
-        )
-        return retrying(self._ask_once, resource, parse, query)
+        return _retrying()(self._ask_once, resource, parse, query)
 
     def _ask_once(self, resource: str, parse: Callable[[io.BytesIO], T], query: dict[str, Any]) -> T | None:
-        failure, url = f"{self.name} gave no {resource}", f"{self._url}/{_SERVICES[resource]}/1/query"
+        failure, url = f"{self.name} gave no {resource}", f"{self.url}/{_SERVICES[resource]}/1/query"
         parameters = {key: convert_to_string(value) for key, value in query.items()}
         try:
             reply = requests.get(url, parameters, headers={"User-Agent": "transd"}, timeout=self._timeout)
@@ -83,6 +75,17 @@ class Service:
             return None
         message = f"{failure}: HTTP {reply.status_code}: {shorten(reply.text, 200)}"
         raise ServiceError(message, reply.status_code, _seconds(reply.headers.get("Retry-After", "")))
+
+
+def _retrying() -> tenacity.Retrying:
+    return tenacity.Retrying(
+        retry=tenacity.retry_if_exception(_is_transient),
+        wait=_wait,
+        stop=tenacity.stop_after_attempt(ATTEMPTS),
+        sleep=sleep,
+        before_sleep=_log_retry,
+        reraise=True,
+    )
 
 
 def _seconds(retry_after: str) -> float:
@@ -117,9 +120,19 @@ def centres_for(request: Request) -> Iterator[str]:
         if "fedcatalog" not in router:
             query |= {"format": "post", "service": "dataselect"}
         try:
-            reply = requests.get(f"{router.rstrip('/')}/query", query, timeout=request.timeout)
-            reply.raise_for_status()
-        except (requests.RequestException, ValueError) as error:
-            log.warning("%s gave no route: %s", router, error)
+            routes = _retrying()(_routes, router, query, request.timeout)
+        except ServiceError as error:
+            log.warning("%s", error)
             continue
-        yield from dict.fromkeys(re.findall(r"(https?://\S+?)/fdsnws/(?:dataselect|station)/", reply.text))
+        yield from dict.fromkeys(re.findall(r"(https?://\S+?)/fdsnws/(?:dataselect|station)/", routes))
+
+
+def _routes(router: str, query: dict[str, str], timeout: float) -> str:
+    try:
+        reply = requests.get(f"{router.rstrip('/')}/query", query, timeout=timeout)
+    except (requests.RequestException, ValueError) as error:
+        raise ServiceError(f"{router} gave no route: {error}") from None
+    if not reply.ok:
+        wait = _seconds(reply.headers.get("Retry-After", ""))
+        raise ServiceError(f"{router} gave no route: HTTP {reply.status_code}", reply.status_code, wait)
+    return reply.text

@@ -19,7 +19,7 @@ import obspy
 from obspy import UTCDateTime
 
 from transd.errors import InputError, TransdError
-from transd.inputs.download.fdsn import Service, ServiceError
+from transd.inputs.download.fdsn import Service, ServiceError, centres_for
 from transd.inputs.download.request import Request
 from transd.inputs.download.station import channels_of, check_one_site, find_station
 from transd.inputs.files import Unusable
@@ -91,7 +91,16 @@ def fetch(station: str, out: str | PathLike[str], **options: Any) -> Fetched:
             raise InputError(f"no earthquake matches while {request.station} ran; widen the selection")
         _save_state(folder, request, empty)
         _store_metadata(folder, inventory, selected)
-        return _download(records, archive, folder, request, empty)
+        fetched = _download(records, archive, folder, request, empty)
+        # A data centre may have a station's metadata, and leave its records to another.
+        has_none = fetched.no_data and all(
+            f"{name} {_sensor(query)}" in empty for name, query in records.items()
+        )
+        for other in centres_for(request) if has_none else ():
+            if (service := Service(other, request.timeout)).url != archive.url and fetched.no_data:
+                log.info("%s has none of the records, so %s is asked", archive.name, other)
+                fetched = _download(records, service, folder, request, empty, f" at {other}")
+        return fetched
     except OSError as error:
         raise TransdError(f"cannot write in {folder}: {error.strerror}") from None
 
@@ -232,13 +241,15 @@ def _whole_miniseed(content: io.BytesIO) -> bytes:
     return content.getvalue()
 
 
-def _download(records: Records, archive: Service, folder: Path, request: Request, empty: set[str]) -> Fetched:
+def _download(
+    records: Records, archive: Service, folder: Path, request: Request, empty: set[str], place: str = ""
+) -> Fetched:
     counts: Counter[str] = Counter()
     failures = 0
     for number, (name, query) in enumerate(sorted(records.items()), 1):
-        key = f"{name} {query['location']}.{query['channel']}"  # Another sensor may have the data.
+        key = f"{name} {_sensor(query)}{place}"  # Another sensor may have the data.
         if (folder / name).exists() or key in empty:
-            counts["no_data" if key in empty else "already_there"] += 1
+            counts["already_there" if (folder / name).exists() else "no_data"] += 1
             continue
         outcome = _download_one(archive, query, folder / name)
         if outcome == "no_data":
@@ -250,6 +261,10 @@ def _download(records: Records, archive: Service, folder: Path, request: Request
         if failures == _MAX_FAILURES_IN_A_ROW:
             raise ServiceError(f"{archive.name} keeps failing; give the same command later to resume")
     return Fetched(**counts)
+
+
+def _sensor(query: dict[str, Any]) -> str:
+    return f"{query['location']}.{query['channel']}"
 
 
 def _download_one(archive: Service, query: dict[str, Any], path: Path) -> str:

@@ -6,14 +6,16 @@ import re
 import numpy as np
 
 from transd.errors import InputError
-from transd.inputs.tables.curves import AXIS, ELLIPTICITY, ERROR, check_rows, existing, periods_of
-from transd.inputs.tables.table import Table, array_table, read_table
+from transd.inputs.tables import headings
+from transd.inputs.tables.curves import check_rows, curve_text, existing
+from transd.inputs.tables.headings import ELLIPTICITY, header_of
+from transd.inputs.tables.table import Table, array_table, parse_table
 from transd.records import EllipticityCurve, LeftOut, Selection
 from transd.settings.sources import EllipticitySource
 
 log = logging.getLogger(__name__)
 
-_ROLES = {"period": AXIS, "value": rf"{ELLIPTICITY}|ratio|^e(?![a-z])", "error": ERROR}
+_VALUES = ("ratio", "value")
 _ALONE = r"(?<![a-z])(?:{})(?![a-z])"
 _FORMS = {"H/V": _ALONE.format(r"h ?[/_]? ?[vz]|hvsr"), "Z/H": _ALONE.format(r"[vz] ?[/_]? ?h")}
 
@@ -21,17 +23,28 @@ _FORMS = {"H/V": _ALONE.format(r"h ?[/_]? ?[vz]|hvsr"), "Z/H": _ALONE.format(r"[
 def read_ellipticity(source: EllipticitySource) -> Selection[EllipticityCurve]:
     """Read one section's curve as the angle arctan(H/V), with its errors propagated to first order."""
     if source.table is None:
-        table = read_table(existing(source.file, "ellipticity"))
+        table = parse_table(curve_text(existing(source.file, "ellipticity")), str(source.file))
     else:
         table = array_table(source.table, "ellipticity table")
-    columns, preamble = table.columns(_ROLES, required=2), "\n".join(table.preamble)
-    if "velocity" in preamble and not re.search(ELLIPTICITY, preamble):
+    title = "\n".join(table.preamble)
+    if not source.columns and "velocity" in title and not re.search(ELLIPTICITY, title):
         raise InputError(f"{table.name}: this is a dispersion curve; name it in [[dispersion]]")
-    period, values = periods_of(columns["period"], preamble, source.axis), columns["value"].values
-    error, present = columns["error"].values if "error" in columns else None, ~np.isnan(values)
+    found = headings.columns_of(
+        table, source.columns or header_of(table, _VALUES) or _assumed_header(table), _VALUES
+    )
+    value, (role, axis) = (
+        headings.only(table, found["ratio"] or found["value"], "H/V"),
+        headings.axis_of(table, found),
+    )
+    if role == "wavelength" or any(column.values.any() for column in found["mode"]):
+        raise InputError(f"{table.name}: give the fundamental mode alone, against period or frequency")
+    period, values = headings.periods_of(source.axis or role, axis), value.values
+    headings.refuse_places(table, found, period, np.arange(period.size))
+    stated, present = headings.error_of(table, found, value), ~np.isnan(values)
+    error = None if stated is None else stated.values
     check_rows(table, period, present, error)
 
-    quantity = source.quantity or _quantity_of(table, columns["value"].label, values[present])
+    quantity = source.quantity or _quantity_of(table, value.label, values[present])
     base = np.log(10) if quantity.startswith("log10") else 1.0 if quantity.startswith("ln") else 0.0
     table.refuse(abs(base * values) > 20, f"the value is too large for {quantity}; correct `quantity`")
     ratio = np.exp(base * values) if base else values
@@ -39,13 +52,27 @@ def read_ellipticity(source: EllipticitySource) -> Selection[EllipticityCurve]:
     order = np.argsort(period, kind="stable")
     order = order[present[order]]
     if error is not None:
-        in_percent = re.search("%|percent", columns["error"].label)
-        error = error * (abs(ratio) / 100 if in_percent else base * ratio if base else 1)
+        is_of_logarithm = base or (
+            found["error"] and re.search(_ALONE.format("log|ln"), found["error"][0].label)
+        )
+        is_of_log10 = found["error"] and "log10" in found["error"][0].label
+        error = error * ((base or (np.log(10) if is_of_log10 else 1)) * abs(ratio) if is_of_logarithm else 1)
         error = (error / (1 + ratio**2))[order]
     name = source.file.name if source.file else table.name
     curve = EllipticityCurve(name=name, period=period[order], angle=angle[order], error=error)
     blank = [LeftOut(f"{name}, line {line}", "no value") for line in table.lines[~present]]
     return Selection([curve], blank, files=[source.file] if source.file else [])
+
+
+def _assumed_header(table: Table) -> list[str]:
+    """The headings of a table that has none: period, H/V and error, unless its title says frequency."""
+    if len(table.filled) > 3:
+        cause = f"it has {len(table.filled)} columns of numbers and no header"
+        raise InputError(f"{table.name}: {cause}. {headings.remedy(table)}")
+    title = " ".join(table.preamble)
+    axis = "frequency" if "freq" in title and "period" not in title else "period"
+    labels = dict(zip(table.filled, (axis, "value", "error"), strict=False))
+    return [labels.get(column, "") for column in range(table.values.shape[1])]
 
 
 def _quantity_of(table: Table, label: str, values: np.ndarray) -> str:

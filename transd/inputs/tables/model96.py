@@ -10,6 +10,7 @@ import numpy as np
 from forward.model import Model, is_anisotropic, refuse_directions
 from transd.errors import InputError
 from transd.inputs.tables.table import Table, parse_table
+from transd.storage.atomic import write_whole
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +19,7 @@ MODEL.01
 {title}
 {symmetry}
 KGS
-FLAT EARTH
+{shape} EARTH
 1-D
 CONSTANT VELOCITY
 LINE08
@@ -35,6 +36,10 @@ _TRANSVERSE_COLUMNS = """\
 
 def is_model96(text: str) -> bool:
     return bool(re.match(r"(?i)\s*MODEL(\.\d+)?[ \t]*\n", text) and re.search(r"(?im)^\s*kgs\s*$", text))
+
+
+def is_spherical(text: str) -> bool:
+    return bool(re.search(r"(?im)^\s*kgs\s+spherical", text))
 
 
 def layer_table(text: str, name: str) -> tuple[Table, bool]:
@@ -88,7 +93,8 @@ def write_model96(model: Model, path: str | PathLike[str], *, title: str = "Writ
     Parameters
     ----------
     model
-        A model with horizontal layers and no tilted axes. An infinite Q is written as 0.
+        A model with horizontal layers and no tilted axes. An infinite Q is written as 0. The file
+        says SPHERICAL EARTH if the model is `spherical`.
     path
         The file.
     title
@@ -97,7 +103,8 @@ def write_model96(model: Model, path: str | PathLike[str], *, title: str = "Writ
     refuse_directions(model)
     is_transverse, vp, vs = is_anisotropic(model).any(), model.vp, model.vs
     symmetry = "TRANSVERSE ISOTROPIC" if is_transverse else "ISOTROPIC"
-    text = _HEADER.format(title=" ".join(title.split()) or "-", symmetry=symmetry)
+    shape = "SPHERICAL" if model.spherical else "FLAT"
+    text = _HEADER.format(title=" ".join(title.split()) or "-", symmetry=symmetry, shape=shape)
     text += _TRANSVERSE_COLUMNS if is_transverse else _COLUMNS
     firsts = np.c_[model.thickness, vp * np.sqrt(model.phi), vs, model.density]
     seconds = np.c_[vp, vs * np.sqrt(model.xi), np.sqrt(np.maximum(model.eta * (vp**2 - 2 * vs**2), 0))]
@@ -107,4 +114,4 @@ def write_model96(model: Model, path: str | PathLike[str], *, title: str = "Writ
         text += "  0.0  0.0   1.0   1.0\n"  # Q is constant, and the velocities are those at 1 Hz.
         if is_transverse:
             text += " " * 12 + "".join(f"{value:12.6f}" for value in second) + "\n"
-    Path(path).write_text(text, encoding="utf-8")
+    write_whole(Path(path), text.encode(errors="replace"))

@@ -9,9 +9,11 @@ import numpy as np
 
 from forward.model import Model, columns_of, has_directions
 from transd.errors import InputError
-from transd.inputs.tables.model96 import further_columns, is_model96, layer_table, write_model96
+from transd.inputs.tables import nodes
+from transd.inputs.tables.model96 import further_columns, is_model96, is_spherical, layer_table, write_model96
 from transd.inputs.tables.table import Column, Table, parse_table
 from transd.settings.encoding import read_text
+from transd.storage.atomic import replacing
 
 MAX_LAYERS = 10_000
 """A design limit, far above the layers of any published one-dimensional model."""
@@ -41,8 +43,9 @@ def read_model(path: str | PathLike[str]) -> Model:
     path
         A model96 file, or columns of thickness (km), Vp, Vs (km/s) and density (g/cm³) from the top down.
         The last row is the half-space, whatever its thickness, and a top row with a Vs of 0 is water. Columns
-        that are headed qp, qs, xi, phi, eta, trend, plunge, strike or dip are read too. Where no file is so
-        named, "ak135", "iasp91" and "prem" give those models, without an ocean.
+        that are headed qp, qs, xi, phi, eta, trend, plunge, strike or dip are read too. A .tvel, .nd or
+        .vel file, or a column of depths of which some repeat, gives nodes with gradients between them. Where
+        no file is so named, "ak135", "iasp91" and "prem" give those models, without an ocean.
 
     Returns
     -------
@@ -50,27 +53,66 @@ def read_model(path: str | PathLike[str]) -> Model:
     """
     if str(path).lower() in REFERENCE_EARTHS and not Path(path).exists():
         return reference_earth(str(path).lower())
-    text = read_text(Path(path))
-    in_model96 = is_model96(text)
-    name = str(path)
-    table, is_transverse = layer_table(text, name) if in_model96 else (parse_table(text, name), False)
+    text, name, suffix = read_text(Path(path)), str(path), Path(path).suffix.lower()
+    in_model96, has_nodes = is_model96(text), suffix in nodes.SUFFIXES
+    if in_model96:
+        table, is_transverse = layer_table(text, name)
+    else:
+        table = parse_table(_with_half_space(nodes.without_names(text, suffix) if has_nodes else text), name)
     if len(table.values) > MAX_LAYERS:
         raise InputError(f"{path}: a model may have {MAX_LAYERS:,} layers at most")
-    columns = table.columns(_ROLES | _OPTIONAL, required=4)
+    columns = table.columns(_ROLES | _OPTIONAL, required=3 if suffix == ".vel" else 4)
+    label, first = columns["thickness"].label, columns["thickness"].values
+    has_nodes = "thick" not in label and (nodes.has_steps(first) or (has_nodes and first[0] == 0))
+    if "density" not in columns:
+        columns["density"] = Column(0.77 + 0.32 * _in_project_units(columns["vp"]))  # Birch's law.
     layers = np.array([_in_project_units(columns[role]) for role in _ROLES])
-    layers[0] = _thickness(layers[0], columns["thickness"].label, name)
+    if not label and not in_model96:
+        _refuse_thickness_last(layers, name)
+    layers[0] = np.append(np.diff(layers[0]), 0) if has_nodes else _thickness(layers[0], label, name)
+    if in_model96:  # Layers above the depth that CPS counts from have a negative thickness.
+        layers[0] = np.where(np.cumprod(layers[0] < 0), -layers[0], layers[0])
     table.refuse(np.isnan(layers).any(axis=0), "a layer needs thickness, vp, vs and density")
+    table.refuse(layers[0] < 0, "a thickness must not be negative, nor a depth less than the one before")
     table.refuse(
         ((layers[1:] > 20) | ((layers[1:] > 0) & (layers[1:] < 0.01))).any(axis=0),
         "velocities must be in km/s and density in g/cm³, unless a header line says (m/s) or (kg/m3)",
     )
-    if not re.search(r"(?<![a-z/])k?m(?![a-z/])", columns["thickness"].label):
+    if not re.search(r"(?<![a-z/])k?m(?![a-z/])", label) and suffix not in nodes.SUFFIXES:
         layers[0] /= _units_per_km(layers, table)
     try:
-        further = further_columns(table, is_transverse) if in_model96 else _optional_columns(columns)
-        return Model(**dict(zip(_ROLES, layers, strict=True)) | further)
+        further = further_columns(table, is_transverse) if in_model96 else _optional_columns(columns, suffix)
+        values = dict(zip(_ROLES, layers, strict=True)) | further
+        if has_nodes:
+            values = nodes.layered(np.r_[0, np.cumsum(values.pop("thickness"))[:-1]], values)
+        model = Model(**values)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+    model.spherical = in_model96 and is_spherical(text)
+    return model
+
+
+def _with_half_space(text: str) -> str:
+    """Write 0 for a last thickness that is a word, such as inf or halfspace."""
+    *above, last = text.rstrip().split("\n")
+    count = [len(re.findall(r"(?<![\w.])\d[\d.eE+-]*", line)) for line in (*above[-1:], last)]
+    word = r"(?i)(?<![a-z])(inf(inity|inite)?|∞|half[ _-]?space)(?![a-z])"
+    return "\n".join([*above, re.sub(word, "0", last, count=1)]) if count[-1] < count[0] else text
+
+
+def _refuse_thickness_last(columns: np.ndarray, name: str) -> None:
+    """Refuse columns of which the first two have the ratio of Vp to Vs, and the third is like a density."""
+    vp, vs, density = columns[:3, columns[1] > 0]
+    if (
+        vs.size
+        and (vp > 1.4 * vs).all()
+        and np.median(vp / vs) < 3
+        and ((density > 1) & (density < 3.7)).all()
+    ):
+        raise InputError(
+            f"{name}: its columns look like Vp, Vs, density and thickness, as SEIS_FILO writes them. Add the "
+            'header "vp vs density thickness", or "thickness vp vs density" if that is their order'
+        )
 
 
 @cache
@@ -92,12 +134,14 @@ def write_model(model: Model, path: Path, title: str) -> None:
         return
     columns = columns_of(model)
     headings = " ".join(columns).replace("thickness", "thickness(km)")
-    np.savetxt(path, np.nan_to_num([*columns.values()], posinf=0).T, "%.9g", header=headings)
+    with replacing(path) as partial:
+        np.savetxt(partial, np.nan_to_num([*columns.values()], posinf=0).T, "%.9g", header=headings)
 
 
-def _optional_columns(columns: dict[str, Column]) -> dict[str, np.ndarray]:
-    """The columns of Q, anisotropy and dip, which need a heading. A Q of 0 or blank is no attenuation."""
-    found = {name: columns[name].values for name in _OPTIONAL if name in columns and columns[name].label}
+def _optional_columns(columns: dict[str, Column], suffix: str) -> dict[str, np.ndarray]:
+    """The headed columns of Q, anisotropy and dip, or the Q of a .nd file. A Q of 0 or blank is no loss."""
+    named = [name for name in _OPTIONAL if name in columns and (columns[name].label or suffix == ".nd")]
+    found = {name: columns[name].values for name in named}
     return {name: np.where(v > 0, v, np.inf) if name[0] == "q" else v for name, v in found.items()}
 
 

@@ -5,7 +5,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 from math import isinf, nan
 from os import PathLike
 from pathlib import Path
@@ -19,7 +20,7 @@ from transd.settings.encoding import read_text
 # Design limits, far above real tables, so that a wrong file is refused quickly.
 MAX_ROWS = 200_000
 MAX_CELLS = 2_000_000
-MAX_LINE_LENGTH = 10_000
+MAX_LINE_LENGTH = 100_000
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _COMMENT = re.compile(r"^[\s\"]*%|(?:^|\s)(?:!|//)|#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
@@ -30,6 +31,10 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 """A number such as 3,250, whose mark may be a decimal one or a thousands separator."""
 _DECIMAL = re.compile(r"([.,])\d+$")
 _WITH_UNIT = re.compile(r"(?i)[+-]?[\d.,]*\d ?(s|sec|m?hz|k?m|k?m/s|s/km|s/deg|k?g/c?m3|%)$")
+_PROSE = re.compile(r"in|of|from|the|at|for|and|by|on|with|against|versus|is|are|[-+]?\d[\d.]*,?")
+"""A word that shows a line to be a title, though it has as many words as the table has columns."""
+_ONE_HEADING = r"(?<!phase)(?<!group)(?<!wave)(?<!rayleigh)(?<!love)(?<!standard)\s+(?![\s(\[])"
+"""The spaces between headings, of which some have two words."""
 _MISSING = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
 
 
@@ -55,16 +60,30 @@ class Table:
     """The line number of each row."""
     preamble: tuple[str, ...] = ()
     """The title, comments and header above the numbers, in lower case."""
+    words: Mapping[int, list[str]] = field(default_factory=dict)
+    """The cells of each column of words, in lower case."""
+    subtitles: Mapping[int, str] = field(default_factory=dict)
+    """The comments that stand between rows, by the row below them."""
+
+    @property
+    def filled(self) -> list[int]:
+        """The columns that hold numbers."""
+        return np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the first column counts the rows."""
+        first = self.values[:, 0]
+        return first.size > 1 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
 
     def columns(self, roles: Mapping[str, str], required: int) -> dict[str, Column]:
         """Find columns by their headings or, where those do not name them, by the order of `roles`.
 
         `roles` maps a name to a regular expression for its heading. The first `required` must be present.
         """
-        names = list(roles)
-        filled = np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
+        names, filled, incomplete = list(roles), self.filled, []
         order = filled + [i for i in range(self.values.shape[1]) if i not in filled]
-        for labels in self._headings():
+        for labels in self.headings():
             found: dict[str, int] = {}
             # Optional roles choose first, since "velocity error" is not the velocity.
             for name in names[required:] + names[:required]:
@@ -75,8 +94,13 @@ class Table:
                 if empty := [labels[i] for i in found.values() if i not in filled]:
                     raise InputError(f"{self.name}: the column {empty[0]!r} holds no numbers")
                 return {name: Column(self.values[:, i], labels[i]) for name, i in found.items()}
+            if len(found.keys() & names[:required]) > 1:
+                incomplete.append((labels, [name for name in names[:required] if name not in found]))
+        wanted = ", ".join(names[:required])
+        if incomplete:
+            labels, absent = incomplete[0]
+            raise InputError(f"{self.name}: none of the headings {labels} names {absent[0]}; need {wanted}")
         if len(filled) < required:
-            wanted = ", ".join(names[:required])
             raise InputError(f"{self.name}: found {len(filled)} columns of numbers; need {wanted}")
         return {name: Column(self.values[:, i]) for name, i in zip(names, filled, strict=False)}
 
@@ -85,15 +109,24 @@ class Table:
         if wrong.any():
             raise InputError(f"{self.name}, line {self.lines[wrong.argmax()]}: {cause}")
 
-    def _headings(self) -> Iterator[list[str]]:
-        """Each way to split a line of the preamble into one heading per column, from the last line
-        upwards."""
+    def headings(self, short: bool = False) -> Iterator[list[str]]:
+        """Each way to split a line of the preamble into one heading per column, from the last line upwards.
+
+        With `short`, the last columns may lack theirs.
+        """
         width = self.values.shape[1]
         below = [""] * width
         for line in reversed(self.preamble[-20:]):
             line = re.sub(r"^columns?\s*[:=]", "", line).strip(" ")
             splits = [_split(line, delimiter) for delimiter in _DELIMITERS[:-1]]
-            splits += [re.split(r"\s{2,}", line), re.split(r"\s+(?![\s(\[])", line)]
+            splits += [re.split(spaces, line) for spaces in (r"\s{2,}", r"\s+(?![\s(\[])", _ONE_HEADING)]
+            splits = [[cell.strip("\"'") for cell in cells] for cells in splits]
+            splits = [cells for cells in splits if not any(map(_PROSE.fullmatch, cells))]
+            # R gives no heading to its column of row names.
+            if (self.is_numbered or 0 in self.words) and ('"' in line or width > 3):
+                splits += [["", *cells] for cells in splits if len(cells) == width - 1]
+            if short:
+                splits = [cells + [""] * width for cells in splits if 1 < len(cells) < width]
             fitting = [cells[:width] for cells in splits if len(cells) >= width and not any(cells[width:])]
             for labels in fitting:
                 yield [f"{label} {unit}".strip() for label, unit in zip(labels, below, strict=True)]
@@ -149,9 +182,26 @@ def parse_table(text: str, name: str) -> Table:
             remedy = "correct it, with any unit in the header, or put # before the line"
             raise InputError(f"{name}, line {row.line}: {wrong[0][:40]!r} is not a number; {remedy}")
         target[: len(row.numbers)] = [nan if value is None else value for value in row.numbers]
-    above = (line.lower().lstrip("#%!/ ").rstrip(" ") for line in lines[: rows[0].line - 1])
-    preamble = tuple(line[:2000] for line in above if line.strip(" \t,;|"))
-    return Table(name, values, np.array([row.line for row in rows]), preamble)
+    numbers = [row.line for row in rows]
+    between = (_remarks(lines[start : end - 1]) for start, end in pairwise([0, *numbers]))
+    preamble, *subtitles = between
+    words = {
+        column: ["".join(row.cells[column : column + 1]).lower() for row in rows]
+        for column in np.flatnonzero(np.isnan(values).all(axis=0)).tolist()
+    }
+    return Table(
+        name,
+        values,
+        np.array(numbers),
+        preamble,
+        {column: cells for column, cells in words.items() if set(cells) - _MISSING},
+        {row: "\n".join(text) for row, text in enumerate(subtitles, 1) if text},
+    )
+
+
+def _remarks(lines: list[str]) -> tuple[str, ...]:
+    bare = (line.lower().lstrip("#%!/ ").rstrip(" ")[:MAX_LINE_LENGTH] for line in lines)
+    return tuple(line for line in bare if line.strip(" \t,;|"))
 
 
 def _rows(lines: list[str], name: str) -> list[_Row]:
@@ -160,7 +210,7 @@ def _rows(lines: list[str], name: str) -> list[_Row]:
     content = {number: line for number, line in content.items() if line.strip(' \t,;|"')}
     if any(len(line) > MAX_LINE_LENGTH for line in content.values()):
         raise InputError(f"{name}: a line may have {MAX_LINE_LENGTH:,} characters; give one sample per line")
-    sample = list(content.values())[-200:]
+    sample = [line[:1000] for line in list(content.values())[-200:]]
     delimiter = max(_DELIMITERS, key=lambda delimiter: _score(sample, delimiter))
     table = {number: _split(line, delimiter) for number, line in content.items()}
     if len(table) * max(map(len, table.values()), default=0) > MAX_CELLS:

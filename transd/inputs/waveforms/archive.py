@@ -15,7 +15,7 @@ import obspy
 from obspy.io.mseed.util import get_record_information
 
 from transd.inputs.files import Unusable, format_of
-from transd.inputs.formats import damaged, miniseed3_traces
+from transd.inputs.formats import damaged, miniseed3_spans, miniseed3_traces
 
 _DAY = 86400.0
 _SDS_NAME = re.compile(r"(\w*\.[\w-]+\.[\w-]*\.\w+)\.[A-Z]\.(\d{4})\.(\d{3})")
@@ -51,7 +51,12 @@ def _continuous_file(path: Path) -> ContinuousFile | None:
     if match := _SDS_NAME.fullmatch(path.name):
         start = datetime(max(int(match[2]), 1), 1, 1, tzinfo=UTC).timestamp() + (int(match[3]) - 1) * _DAY
         return ContinuousFile(path, match[1], start - _OVERHANG, start + _DAY + _OVERHANG, is_sds=True)
-    if format_of(path) == "mseed":
+    if (kind := format_of(path)) == "mseed3":
+        with suppress(Exception):  # Reading it whole will name the fault.
+            codes, begins, finishes = zip(*miniseed3_spans(path), strict=True)
+            if _SHORTEST < max(finishes) - min(begins) < min(_LONGEST, 4 * (sum(finishes) - sum(begins))):
+                return ContinuousFile(path, codes[0], min(begins), max(finishes))
+    if kind == "mseed":
         with suppress(Exception), warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             first, size = get_record_information(file), path.stat().st_size
             code = ".".join(first[part] for part in ("network", "station", "location", "channel"))

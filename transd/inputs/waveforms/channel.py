@@ -20,7 +20,7 @@ from transd.settings.sources import KM_PER_UNIT, SLOWNESS_RANGE
 _SAC_NULL = -12345
 """The value of an undefined SAC header."""
 _COMPONENT_WORDS = {"UP": "Z", "VERT": "Z", "NORT": "N", "EAST": "E", "RADI": "R", "TRAN": "T", "TANG": "T"}
-_SLOWNESS_LABEL = re.compile(r"ray ?_?p|slow|^p( |$|_|\()|s/km|s/deg", re.IGNORECASE)
+_SLOWNESS_LABEL = re.compile(r"ray ?_?p|slow|^p([ _(]+s(ec)?(?![a-z])|$)|s/km|s/deg", re.IGNORECASE)
 
 
 class Ray(NamedTuple):
@@ -37,7 +37,11 @@ class Ray(NamedTuple):
     slowness: float = nan
     onset: float = nan
     elevation: float = nan
-    """The station's elevation, in metres."""
+    """The elevation of the ground at the station, in metres."""
+    burial: float = nan
+    """The sensor's depth below it, in metres."""
+    incidence: float = nan
+    """The angle of a component L from the vertical."""
 
     def filled_from(self, other: "Ray") -> "Ray":
         """This ray, with its unknown fields taken from `other`."""
@@ -52,6 +56,7 @@ _HEADERS = {
     "station_latitude": ("stla", "station_latitude"),
     "station_longitude": ("stlo", "station_longitude"),
     "elevation": ("stel", "station_elevation"),
+    "burial": ("stdp", "station_depth"),
     "distance": ("gcarc", "distance"),
     "back_azimuth": ("baz", "back_azimuth"),
 }
@@ -92,6 +97,15 @@ class Channel:
     @property
     def onset_phase(self) -> str:
         return phase_family(self.onset_label)
+
+    @property
+    def has_implied_slowness(self) -> bool:
+        """Whether user1 is taken for the slowness only because kuser1 names a phase, as it does in rf."""
+        return (
+            "slowness" not in self.stats
+            and bool(phase_family(self.word("kuser1")))
+            and not isnan(self.number("user1"))
+        )
 
     @property
     def label(self) -> str:
@@ -151,6 +165,8 @@ def to_channel(trace: obspy.Trace, path: Path | None, phase: Phase) -> Channel:
         slowness=_number(_number(stats.get("slowness")) / KM_PER_UNIT["s/deg"], _labelled_slowness(sac)),
         **{name: _number(stats.get(rf), sac.get(key)) for name, (key, rf) in _HEADERS.items()},
     )
+    if re.fullmatch(r"\d{14,}", _word(sac.get("kevnm"))) and "user3" in sac and abs(ray.elevation) < 11:
+        ray = ray._replace(elevation=1000 * ray.elevation)  # pysep names events so, and writes stel in km.
     if isnan(ray.origin) and sac.get("iztype") == 11:  # IO: the reference time is the origin.
         ray = ray._replace(origin=reference)
     azimuth, dip = _number(sac.get("cmpaz")), _number(sac.get("cmpinc")) - 90

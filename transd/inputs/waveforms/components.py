@@ -7,6 +7,7 @@ import numpy as np
 
 from transd.errors import InputError
 from transd.inputs.files import Unusable
+from transd.inputs.waveforms import lqt
 from transd.inputs.waveforms.channel import Channel, Ray
 from transd.inputs.waveforms.grouping import group_by
 from transd.inputs.waveforms.instrument import stated_gains, with_one_response
@@ -34,7 +35,7 @@ def to_event(name: str, group: list[Channel], ray: Ray, phase: Phase) -> tuple[E
     pieces = group_by(_original_components(group), lambda channel: channel.component)
     vertical_first = sorted(pieces, key=lambda c: (c != "Z", "Z" in pieces or abs(pieces[c][0].dip) != 90, c))
     channels = [_around_onset(pieces[component], ray.onset, phase) for component in vertical_first]
-    directions = _directions(channels, ray.back_azimuth)
+    directions = _directions(channels, ray)
     start, data = _on_one_axis(channels, phase)
     gains, other_gains = stated_gains(channels)
     data = with_one_response(data / gains[:, None], channels)
@@ -58,7 +59,7 @@ def to_event(name: str, group: list[Channel], ray: Ray, phase: Phase) -> tuple[E
         radial=radial,
         transverse=transverse[0] if transverse else None,
         onset=ray.onset,
-        axis=0.0 if channels[first].component in "RT" else float(axis % 360),
+        axis=0.0 if channels[first].component in "QRT" else float(axis % 360),
         defect=defect_in(channels, np.abs(gains), phase),
     )
     return event, other_gains
@@ -67,11 +68,11 @@ def to_event(name: str, group: list[Channel], ray: Ray, phase: Phase) -> tuple[E
 def _original_components(group: list[Channel]) -> list[Channel]:
     """The channels to use. Where rotated copies lie beside the originals, only the originals are kept."""
     present = {channel.component for channel in group}
-    for letters in ("ZNE", "Z12", "ZXY", "123", "UVW", "ZRT", "ZR"):
+    for letters in ("ZNE", "Z12", "ZXY", "123", "UVW", "ZRT", "ZR", "LQT", "LQ"):
         if present >= set(letters):
             return [channel for channel in group if channel.component in letters]
     if present & {"L", "Q"}:
-        raise Unusable("rotated to L and Q; give Z, N and E, or Z, R and T")
+        raise Unusable("a component is missing; it needs both L and Q")
     return group
 
 
@@ -140,13 +141,15 @@ def _detrended(rows: np.ndarray) -> np.ndarray:
     return rows - np.outer(rows @ time / (time @ time), time)
 
 
-def _directions(channels: list[Channel], back_azimuth: float) -> np.ndarray:
+def _directions(channels: list[Channel], ray: Ray) -> np.ndarray:
     """Each channel's unit vector in (Z, R, T), checked to determine the ground motion."""
     names = ", ".join(channel.component for channel in channels)
     if names == "Z":
         raise Unusable("a vertical alone: it lacks horizontals, which are missing from `files`")
     has_z = channels[0].component == "Z"
-    directions = np.array([_direction(channel, back_azimuth, has_z) for channel in channels])
+    if channels[0].component == "L":
+        return np.array([lqt.directions(ray.incidence)[channel.component] for channel in channels])
+    directions = np.array([_direction(channel, ray.back_azimuth, has_z) for channel in channels])
     if len(channels) > 3:
         raise Unusable(f"too many components ({names}); choose three with `channels`")
     # Two channels will do only if they are known to span the plane of the ray.

@@ -1,11 +1,12 @@
 """Reads three-component seismograms into screened Z, R and T records, one per earthquake."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from itertools import compress
 from math import isnan, nan
 from typing import Any, get_args
 
@@ -15,7 +16,7 @@ from transd.errors import InputError
 from transd.inputs.files import Unusable, find_files, format_of, listed
 from transd.inputs.formats import Metadata, read_metadata
 from transd.inputs.screening import screened
-from transd.inputs.waveforms import grouping, phases, rays
+from transd.inputs.waveforms import clashes, grouping, lqt, phases, rays
 from transd.inputs.waveforms.archive import ContinuousFile
 from transd.inputs.waveforms.channel import Channel, Ray
 from transd.inputs.waveforms.components import AFTER, BEFORE, to_event
@@ -72,7 +73,9 @@ def read_events(source: WaveformSource, sensor: Sensor | None = None) -> Selecti
     found = loaded.convert(groups, _name, partial(_event, source))
     simultaneous = grouping.group_by_time(found, lambda one: (one.ray.onset, one.ray.onset + _SAME_ONSET))
     found = loaded.distinct(found, simultaneous, _is_same)
-    _check_one_place(found)
+    found = _of_one_place(found, loaded.left_out)
+    clashes.name_other_slownesses(found, source)
+    found = lqt.with_true_sign(found)
     selection = replace(loaded.selection(found), sensor=Sensor(gains=_likely_gains(found)))
     selection = screened(selection, source, sensor) if found else selection
     if not selection.used:
@@ -91,15 +94,22 @@ def _likely_gains(found: list[Candidate]) -> tuple[float, ...]:
     return (1.0, *np.median(doubts, axis=0).tolist())
 
 
-def _check_one_place(found: list[Candidate]) -> None:
-    """Warn if the station's position differs between events."""
-    places = [(one.ray.station_latitude, one.ray.station_longitude, one.recording.name) for one in found]
-    places = [place for place in places if not isnan(place[0] + place[1])]
-    if moved := next((place for place in places if not is_same_place(place[:2], places[0][:2])), None):
-        log.warning(
-            f"the station stands elsewhere for {moved[2]} than for {places[0][2]}. If its code was used "
-            "twice, choose one site with `files` or `drop`"
-        )
+def _of_one_place(found: list[Candidate], left_out: list[LeftOut]) -> list[Candidate]:
+    """The events of the site that has most, since a temporary network's codes are used again."""
+    places = [(one.ray.station_latitude, one.ray.station_longitude) for one in found]
+    counts = Counter(place for place in places if not isnan(sum(place)))
+    sizes = {
+        own: sum(n for place, n in counts.items() if is_same_place(place, own))
+        for own, _ in counts.most_common(10)
+    }
+    site = max(sizes, key=sizes.__getitem__, default=(nan, nan))
+    is_here = [isnan(sum(place)) or is_same_place(place, site) for place in places]
+    if moved := [one.recording.name for one, here in zip(found, is_here, strict=True) if not here]:
+        log.warning(f"the station stands elsewhere for {listed(moved, 3)}, so only the other events are used")
+        left_out += [
+            LeftOut(name, "the station stands elsewhere; choose that site with `files`") for name in moved
+        ]
+    return list(compress(found, is_here))
 
 
 def _metadata(source: WaveformSource, key: str, kind: Metadata) -> tuple[Any, list]:
@@ -155,6 +165,7 @@ def _earthquakes(source: WaveformSource) -> tuple[Loaded, list[list[Channel]]]:
     loaded.files += catalog_files + station_files
     if inventory:
         loaded.channels = inventory.describe(loaded.channels)
+    loaded.channels = clashes.reconciled(loaded.channels, source)
 
     described, bare = [], []
     for channel in loaded.channels:
@@ -231,7 +242,7 @@ def _name(group: list[Channel]) -> str:
 
 
 def _event(source: WaveformSource, name: str, group: list[Channel]) -> Candidate[Event]:
-    ray = rays.located(common_ray(group))
+    ray = rays.located(common_ray(group))._replace(incidence=lqt.incidence_of(group, source))
     label = next((channel.onset_label for channel in group if channel.onset_label), "")
     arrival = phases.arrival_in(ray, label, source)
     _check_selected(ray, arrival, source)

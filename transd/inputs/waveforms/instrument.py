@@ -59,7 +59,14 @@ def with_one_response(rows: np.ndarray, channels: list[Channel]) -> np.ndarray:
     """Filter every row to the response with the narrowest band, a choice that amplifies no noise."""
     responses = [_poles_and_zeros(channel.response) for channel in channels]
     gains = np.array([channel.gain for channel in channels])
-    differ = all(responses) and any(response != responses[0] for response in responses)
+    stated = [_reference_of(channel.response) for channel in channels]
+    if not all(responses) and not isnan(gains.sum()) and len({motion for _, motion in stated}) > 1:
+        raise Unusable(
+            "its sensitivities are of different kinds of motion; give StationXML with full responses"
+        )
+    differ = all(responses) and (
+        any(response != responses[0] for response in responses) or len(set(stated)) > 1
+    )
     if not differ or isnan(gains.sum()) or not _is_uncalibrated(channels, gains):
         return rows
     shapes = np.array([_relative_response(channel) for channel in channels])
@@ -71,6 +78,13 @@ def with_one_response(rows: np.ndarray, channels: list[Channel]) -> np.ndarray:
     filters = np.array([np.interp(frequency, _FREQUENCY, ratio) for ratio in ratios])
     filters /= np.maximum(1, np.abs(filters) / (100 * np.median(np.abs(ratios), axis=1, keepdims=True)))
     return np.fft.irfft(np.fft.rfft(rows, size) * filters)[:, : rows.shape[1]]
+
+
+def _reference_of(response: Any) -> tuple[float | None, str]:
+    """The frequency at which a sensitivity is stated, and the time in its unit, as "S" in m/s."""
+    sensitivity = getattr(response, "instrument_sensitivity", None)
+    unit = str(getattr(sensitivity, "input_units", "")).upper().replace("SEC", "S")
+    return getattr(sensitivity, "frequency", None), unit.partition("/")[2]
 
 
 def _poles_and_zeros(response: Any) -> list[tuple]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from itertools import pairwise
 from math import isnan, nan
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
@@ -17,11 +18,15 @@ from transd.inputs.formats import Contents, read_traces
 from transd.inputs.tables.table import Table, array_table, read_table
 from transd.inputs.waveforms.archive import ContinuousFile, cut, split_continuous
 from transd.inputs.waveforms.channel import Channel, Ray, phase_family, rounded_delta, to_channel
+from transd.inputs.waveforms.grouping import are_copies
 from transd.records import LeftOut, Phase, Recording, Selection, Station
 from transd.settings.sources import RecordSource
 
 MAX_EVENTS = 20_000
 """A design limit for one section, well above the teleseisms that one station records in decades."""
+
+_SAME_BURIAL = 150.0
+"""Metres by which a station's sensors may differ in depth. In bedrock that changes R/Z by 3 % at 1 Hz."""
 
 R = TypeVar("R", bound=Recording)
 Group = list[Channel]
@@ -94,7 +99,10 @@ class Loaded:
         return [one for one in found if one.recording.name not in repeated]
 
     def selection(self, found: list[Candidate[R]]) -> Selection[R]:
-        return Selection([one.recording for one in found], self.left_out, _station(self.channels), self.files)
+        station = _station(self.channels)
+        if ray := next((one.ray for one in found if not isnan(one.ray.station_latitude)), None):
+            station = replace(station, latitude=ray.station_latitude, longitude=ray.station_longitude)
+        return Selection([one.recording for one in found], self.left_out, station, self.files)
 
 
 def load_channels(
@@ -122,12 +130,29 @@ def load_channels(
 
     wanted = _chosen_codes({channel.code for channel in loaded.channels}, source.channels)
     channels, loaded.channels = [channel for channel in loaded.channels if channel.code in wanted], []
+    channels = _of_one_tag(channels, source.tag)
     for channel in channels:
         if channel.data.size < 2 or isnan(channel.delta) or channel.data.dtype.kind not in "iuf":
             loaded.left_out.append(LeftOut(channel.label, "no evenly spaced samples"))
         else:
             loaded.channels.append(_with_stated_onset(channel, source))
     return loaded
+
+
+def _of_one_tag(channels: list[Channel], wanted: str | None) -> list[Channel]:
+    """ASDF may hold raw and processed versions of a record. Tags that only name events are left alone."""
+    tags = {channel.stats.get("tag", "") for channel in channels} - {""}
+    if wanted is not None:
+        if wanted not in tags:
+            raise InputError(f"`tag`: no trace has {wanted!r}; the data hold {listed(tags) or 'no tags'}")
+        return [channel for channel in channels if channel.stats.get("tag") == wanted]
+    for one, other in pairwise(sorted(channels, key=lambda c: (c.code, c.start)) if len(tags) > 1 else ()):
+        both = sorted({channel.stats.get("tag", "") for channel in (one, other)})
+        if one.code == other.code and len(both) > 1 and are_copies(one, other):
+            raise InputError(
+                f'{one.label} has {one.code} as {" and ".join(both)}; choose, as in tag = "{both[-1]}"'
+            )
+    return channels
 
 
 def _with_stated_onset(channel: Channel, source: RecordSource) -> Channel:
@@ -210,7 +235,13 @@ def _station(channels: list[Channel]) -> Station:
     ray = next((channel.ray for channel in channels if not isnan(channel.ray.station_latitude)), Ray())
     elevation = next((c.ray.elevation for c in channels if not isnan(c.ray.elevation)), nan)
     name = max(codes, key=len, default="")
-    return Station(name, ray.station_latitude, ray.station_longitude, elevation / 1000)
+    burials = [channel.ray.burial for channel in channels if not isnan(channel.ray.burial)] or [nan]
+    if np.ptp(burials) > _SAME_BURIAL:
+        cause = f"the sensors of {name} lie at depths of {min(burials):g} to {max(burials):g} m"
+        raise InputError(f"{cause}; choose one with `channels` or `files`")
+    return Station(
+        name, ray.station_latitude, ray.station_longitude, elevation / 1000, float(np.median(burials)) / 1000
+    )
 
 
 def nothing_usable(source: RecordSource, what: str, left_out: list[LeftOut]) -> InputError:

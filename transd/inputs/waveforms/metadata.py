@@ -20,6 +20,14 @@ def _value(number: Any) -> float:
     return nan if number is None else float(number)
 
 
+def _gain(sensitivity: Any) -> float:
+    """Counts per unit of motion in metres, whichever unit of length it is stated in."""
+    length = str(getattr(sensitivity, "input_units", "")).upper().split("/")[0]
+    return _value(getattr(sensitivity, "value", None)) * {"NM": 1e9, "UM": 1e6, "MM": 1e3, "CM": 1e2}.get(
+        length, 1
+    )
+
+
 class Inventory:
     """An index of an ObsPy inventory: the epochs of each station and channel, by code."""
 
@@ -46,7 +54,11 @@ class Inventory:
         if epoch is None:
             return Ray()
         latitude, longitude, elevation = map(_value, (epoch.latitude, epoch.longitude, epoch.elevation))
-        return Ray(station_latitude=latitude, station_longitude=longitude, elevation=elevation)
+        # A channel's elevation may be the sensor's, whereas its station's is that of the ground.
+        burial = _value(getattr(epoch, "depth", None))
+        if burial > 0:
+            elevation = _value(min(self._epochs[code.rsplit(".", 2)[0]], key=time_outside).elevation)
+        return Ray(station_latitude=latitude, station_longitude=longitude, elevation=elevation, burial=burial)
 
     def describe(self, channels: list[Channel]) -> list[Channel]:
         """Give the channels the position, orientation and response of their epoch, over their headers'."""
@@ -71,7 +83,7 @@ class Inventory:
             ray=ray,
             azimuth=channel.azimuth if isnan(azimuth) else azimuth,
             dip=channel.dip if isnan(dip) else dip,
-            gain=_value(getattr(getattr(epoch.response, "instrument_sensitivity", None), "value", None)),
+            gain=_gain(getattr(epoch.response, "instrument_sensitivity", None)),
             response=epoch.response,
         )
 
@@ -84,8 +96,9 @@ def origins(catalog: obspy.Catalog) -> list[Ray]:
 
 
 def hypocentre(quake: Any) -> Ray | None:
-    """The preferred origin of a QuakeML event, or else its first. None if that lacks a time or a place."""
-    if not quake.origins:
+    """The preferred origin of a QuakeML event, or else its first. None if that lacks a time or a place,
+    or if the catalogue has withdrawn the event."""
+    if not quake.origins or quake.event_type == "not existing":
         return None
     origin = next((o for o in quake.origins if o.resource_id == quake.preferred_origin_id), quake.origins[0])
     time, latitude, longitude = map(_value, (origin.time, origin.latitude, origin.longitude))

@@ -72,7 +72,7 @@ def rivals_of(ray: Ray, arrival: str) -> tuple[Rival, ...]:
     """The other strong phases in iasp91. A record without a distance has none."""
 
     def time_of(name: str) -> float:
-        return nan if isnan(ray.distance) else rays.tabulated(name, ray.distance, ray.depth).time
+        return rays.tabulated(name, ray.distance, ray.depth).time if ray.distance > 0 else nan
 
     rivals = (Rival(name, time_of(name) - time_of(arrival)) for name in _RIVALS[arrival])
     return tuple(rival for rival in rivals if not isnan(rival.delay))

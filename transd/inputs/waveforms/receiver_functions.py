@@ -11,7 +11,7 @@ import numpy as np
 from transd.errors import InputError
 from transd.inputs.files import Unusable
 from transd.inputs.screening import screened_functions
-from transd.inputs.waveforms import phases, rays
+from transd.inputs.waveforms import clashes, moveout, phases, rays
 from transd.inputs.waveforms.channel import Channel, component_in
 from transd.inputs.waveforms.components import cut_to_onset
 from transd.inputs.waveforms.conventions import WRITERS, Writer, recognised, stated_gauss
@@ -37,13 +37,11 @@ _TEXT_COLUMNS = {"": r"rad|amp|rf|^(r|q|sv|z|l|p)(?![a-z])", "T": r"trans|tang|^
 def read_receiver_functions(source: ReceiverFunctionSource) -> Selection[ReceiverFunction]:
     """Read and screen the receiver functions of one section."""
     loaded = load_channels(source, _TEXT_COLUMNS, required=1)
-    groups = group_channels([_interpreted(channel, source) for channel in loaded.channels])
-    if any(_is_moved_out(channel, source) for channel in loaded.channels):
-        log.warning(
-            "the receiver functions are corrected for moveout, so the reference slowness is used. "
-            "Their multiples are misplaced: use uncorrected ones if you have them"
-        )
+    groups = group_channels(
+        [_interpreted(channel, source) for channel in clashes.reconciled(loaded.channels, source, False)]
+    )
     found = loaded.convert(groups, _name, partial(_receiver_function, source))
+    clashes.name_other_slownesses(found, source)
     # Of one earthquake's receiver functions, that with the largest Gaussian width is kept.
     widest_first = sorted(found, key=lambda one: -np.nan_to_num(one.recording.gauss))
     found = loaded.distinct(found, group_by(widest_first, _rounded_ray).values(), _is_same)
@@ -53,10 +51,10 @@ def read_receiver_functions(source: ReceiverFunctionSource) -> Selection[Receive
     return selection
 
 
-def _is_moved_out(channel: Channel, source: ReceiverFunctionSource) -> bool:
-    """Whether the rf package has corrected the trace for moveout."""
-    moveout = channel.stats.get("moveout") or channel.word("kuser2")
-    return _convention(channel, source) == "rf" and bool(moveout)
+def _aligned(channel: Channel, source: ReceiverFunctionSource) -> str:
+    """The arrival for whose moveout the rf package has corrected the trace, or the empty string."""
+    arrival = str(channel.stats.get("moveout") or channel.word("kuser2")).upper()
+    return arrival if _convention(channel, source) == "rf" else ""
 
 
 def _convention(channel: Channel, source: ReceiverFunctionSource) -> Convention:
@@ -125,7 +123,15 @@ def _receiver_function(source: ReceiverFunctionSource, name: str, group: list[Ch
     start, data = _in_physical_time(main, writer, phase)
     transverse, pulse = (_beside(main, group, names, writer, phase) for names in (("T",), _INCIDENT[phase]))
     scale, unit_peak = _scale(group, writer, gauss, phase)
-    slowness = rays.known_slowness(ray, source)
+    slowness = reference = rays.known_slowness(ray, source)
+    aligned = _aligned(main, source) if source.slowness is None else ""
+    if aligned in moveout.LEGS and ray.distance > 0:
+        slowness = nan
+    elif aligned:
+        log.warning(
+            f"{name}: it is corrected for moveout, which cannot be undone without its distance. The reference "
+            "slowness is used, at which the multiples of a stack are blurred"
+        )
     arrival = phases.arrival_in(ray._replace(slowness=slowness, onset=nan), main.onset_label, source)
     function = ReceiverFunction(
         name=name,
@@ -144,6 +150,8 @@ def _receiver_function(source: ReceiverFunctionSource, name: str, group: list[Ch
         gauss=gauss,
         unit_peak=unit_peak,
     )
+    if aligned and isnan(slowness) and not isnan(reference):
+        function = moveout.without_moveout(function, aligned, reference)
     return Candidate(function, ray)
 
 
