@@ -1,6 +1,7 @@
 """Does the test for sediment catch the stations at which H-κ is wrong, and spare the others?
 
-Each station has a crust of 30 to 45 km under a basin of up to 6 km, and 12 P events.
+Each station has a crust of 30 to 45 km under a basin of up to 6 km, and 12 P events. H-κ is given the Vp of
+the crystalline crust.
 """
 
 import tempfile
@@ -14,7 +15,7 @@ from benchmarks.common.cache import Row, cached_rows
 from benchmarks.common.options import FINAL_SEED, parser_for
 from benchmarks.common.paths import ROOT
 from benchmarks.common.tables import print_table
-from transd.classical.cover import LATEST_DIRECT_PULSE, direct_delay
+from transd.classical.cover import why_covered
 from transd.classical.rf.selection import receiver_functions
 from transd.classical.stacking.hk import hk_stack
 from transd.runfile import load_settings
@@ -31,9 +32,9 @@ def trial(seed: int) -> Row:
     with tempfile.TemporaryDirectory(prefix="transd-") as folder:
         settings = load_settings(transd.synth(model, Path(folder), s_events=0, dispersion=False, seed=seed))
         traces = receiver_functions(settings).used
-    found = hk_stack(traces, settings.hk)
+    found = hk_stack(traces, settings.hk.model_copy(update={"vp": 6.3}))
     return {
-        "delay": direct_delay(traces),
+        "withdrawn": bool(why_covered(traces, settings.site)),
         "error": found.best[0] - moho,
         "reliable": found.estimate.attrs["reliable"],
     }
@@ -42,10 +43,10 @@ def trial(seed: int) -> Row:
 if __name__ == "__main__":
     parser = parser_for(__doc__)
     parser.add_argument("--stations", type=int, default=40)
-    seeds = 1000 * FINAL_SEED + np.arange(parser.parse_args().stations)
+    seeds = 1000 * FINAL_SEED + 100 + np.arange(parser.parse_args().stations)
     rows, table = cached_rows(trial, {f"{s}": int(s) for s in seeds}, ROOT / "results" / "sediment"), []
-    for verdict, is_late in (("Passed", False), ("Withdrawn", True)):
-        own = [row for row in rows if (row["delay"] > LATEST_DIRECT_PULSE) == is_late]
+    for verdict, is_withdrawn in (("Passed", False), ("Withdrawn", True)):
+        own = [row for row in rows if row["withdrawn"] == is_withdrawn]
         errors = np.abs([row["error"] for row in own if row["reliable"]])
         table.append([verdict, len(own), errors.size, f"{np.median(errors):.1f}", f"{errors.max():.1f}"])
     print_table(["", "Stations", "Otherwise reliable", "Their median error of H (km)", "Greatest"], table)

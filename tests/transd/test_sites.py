@@ -87,7 +87,7 @@ def test_water_is_sampled_where_the_elevation_shows_it(station, tmp_path):
     assert not prepared(waveforms=section, site={"water_depth": 0}).prior.physics.water
     assert "under water" in transd.hk({"waveforms": section}).attrs["warnings"]
     transd.rf({"waveforms": section}, tmp_path)
-    with pytest.raises(transd.InputError, match="zeros from 0.12 Hz"):
+    with pytest.raises(transd.InputError, match=r"zeros from 0\.12 Hz"):
         prepared(receiver_functions={"files": tmp_path / "rf/Ps/*"}, site={"water_depth": 3.1})
 
 

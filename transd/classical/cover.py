@@ -15,8 +15,10 @@ from transd.records import ReceiverFunction
 from transd.settings.inversion import Site
 
 LATEST_DIRECT_PULSE = 0.25
-"""The greatest mean time of the first pulse in R/Z, s. `benchmarks.classical.sediment` shows what it lets
-by."""
+"""The greatest mean time of the first pulse in R/Z, s. A thin basin's Ps merges with it, and delays it."""
+LARGEST_EARLY_PULSE = 0.25
+"""The greatest height of a pulse 0.8 to 2 s later, over that one's. It is the Ps of a step of 20 % in Vs at
+the base of a deep basin. `benchmarks.classical.sediment` shows what the two let by."""
 _TIMES = np.arange(-2, 2.01, 0.05)
 _ANY_CRUST = {"thickness": (5, 85), "vp": (5, 7.5), "vs": (2.5, 4.3), "vpvs": (1.5, 2.2)}
 """Ranges that hold every crust, for an estimate that says nothing."""
@@ -29,18 +31,21 @@ def why_covered(traces: Sequence[ReceiverFunction], site: Site) -> str:
         return f"the station lies {'under water' if site.water_depth else 'on ice'}, {remedy}"
     if (site.sensor_depth or 0) > 0.1:  # Its echo from the surface is then a quarter of a pulse late.
         return f"the sensor lies under {1000 * (site.sensor_depth or 0):.0f} m of rock, {remedy}"
-    if (delay := direct_delay(traces)) > LATEST_DIRECT_PULSE:
+    delay, height = early_pulses(traces)
+    if delay > LATEST_DIRECT_PULSE:
         return f"the first pulse is {delay:.1f} s late, as on thick sediment, {remedy}"
+    if height > LARGEST_EARLY_PULSE:
+        return f"a strong conversion follows the direct wave, as on thick sediment, {remedy}"
     return ""
 
 
-def direct_delay(traces: Sequence[ReceiverFunction]) -> float:
-    """The mean time of R/Z's first pulse, in which the basement's Ps joins the direct wave."""
+def early_pulses(traces: Sequence[ReceiverFunction]) -> tuple[float, float]:
+    """The two measures that the limits above bound. The side lobes of the direct pulse change neither."""
     ratios = [ratio for trace in traces if trace.phase == "P" and (ratio := _radial(trace)) is not None]
-    if not ratios:
-        return np.nan
-    weight = np.maximum(np.mean(ratios, axis=0), 0) ** 1.5
-    return float(weight @ _TIMES / (weight.sum() + 1e-30))
+    if not ratios or (stack := np.mean(ratios, axis=0)).max() <= 0:
+        return np.nan, np.nan
+    delay = np.average(_TIMES, weights=np.maximum(stack, 0) ** 1.5)
+    return float(delay), float(np.minimum(stack, stack - stack[::-1])[_TIMES > 0.8].max() / stack.max())
 
 
 def _radial(trace: ReceiverFunction) -> np.ndarray | None:

@@ -91,8 +91,8 @@ class ReceiverFunctions(ReceiverFunctionSource, DataSection):
         water = context.settings.site.greatest[0]
         if water and (resonance := _WATER_VP / (4 * water)) < self.max_frequency:
             raise InputError(
-                f"{name}: under water the vertical has zeros from {resonance:.2g} Hz up, by which a deconvolution "
-                "cannot divide. Fit the seismograms instead, or set `max_frequency` below that"
+                f"{name}: under water the vertical has zeros from {resonance:.2g} Hz up, by which a "
+                "deconvolution cannot divide. Fit the seismograms instead, or set `max_frequency` below that"
             )
         # One event under two filters would count twice, so only the widest band is used.
         widest = max(records.used, key=lambda trace: np.nan_to_num(trace.gauss))

@@ -129,8 +129,8 @@ def _receiver_function(source: ReceiverFunctionSource, name: str, group: list[Ch
         slowness = nan
     elif aligned:
         log.warning(
-            f"{name}: it is corrected for moveout, which cannot be undone without its distance. The reference "
-            "slowness is used, at which the multiples of a stack are blurred"
+            f"{name}: it is corrected for moveout, which cannot be undone without its distance. The "
+            "reference slowness is used, at which the multiples of a stack are blurred"
         )
     arrival = phases.arrival_in(ray._replace(slowness=slowness, onset=nan), main.onset_label, source)
     function = ReceiverFunction(
