@@ -59,6 +59,7 @@ def test_chains_that_have_not_settled_do_not_blame_the_data():
         result = invented(rayleigh_phase_noise=lambda values, _: values.fill(high))
         fits = result["sample_stats/total_log_likelihood"].values
         fits[...] = np.random.default_rng(0).normal(np.linspace(0, drift, fits.shape[1]), size=fits.shape)
+        result["posterior/moho_depth"].values[0] += 5
         return "no model of the prior fits" in str(transd.summary(result).warnings)
 
     high = 0.999 * invented()["constant_data"].attrs["rayleigh_phase_noise"][1]

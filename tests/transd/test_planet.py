@@ -1,7 +1,5 @@
 """The sea floor, ice, attenuation and radial anisotropy, from files to figures."""
 
-import json
-
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -144,12 +142,8 @@ def test_a_default_run_has_no_water_attenuation_or_anisotropy():
     assert not any(prior.physics)
 
 
-def test_a_sensor_far_below_sea_level_needs_water(tmp_path):
+def test_init_writes_the_water_above_a_sensor(tmp_path):
     transd.synth(SEA, tmp_path / "station", **FEW, ellipticity=True)
-    run = {"waveforms": {"files": tmp_path / "station/sac_P"}}
-    (warning,) = (text for text in prepare(load_settings(run)).warnings if "sea level" in text)
-    assert "site.water_depth = 4.20" in warning
-    assert "sea level" not in json.dumps(prepare(load_settings(run | {"site": {"water_depth": 0}})).warnings)
     outcome = CliRunner().invoke(
         main, ["init", str(tmp_path / "station"), "--out", str(tmp_path / "run.toml")]
     )

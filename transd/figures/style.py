@@ -129,6 +129,8 @@ def save(figure: Figure, path: str | PathLike[str]) -> Path:
     path = Path(path)
     if path.suffix.lower().lstrip(".") not in FORMATS:
         raise InputError(f"{path}: a figure is saved as PNG, PDF or SVG; end its name in .png, .pdf or .svg")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written, as its folder does not exist; choose another place")
     write_whole(path, rendered(figure, path.suffix.lower().lstrip(".")))
     return path
 

@@ -157,20 +157,29 @@ def has_settled(result: xr.DataTree) -> bool:
 
 def verdict_of(result: xr.DataTree) -> str:
     """Why the run's numbers must not be quoted, or the empty string if they may be."""
-    verdict = verdict_on(result, convergence(result["posterior"].to_dataset())).verdict
-    return verdict if verdict.startswith("Not converged") else ""
+    return _failure(*_worst_of(result, convergence(result["posterior"].to_dataset())))
 
 
-def verdict_on(result: xr.DataTree, statistics: Convergence) -> Verdict:
+def _worst_of(result: xr.DataTree, statistics: Convergence) -> tuple[_Worst, _Worst, bool]:
+    """The worst R-hat and effective sample size, and whether that size is of the tails."""
     in_tails = statistics.smallest_ess_tail < statistics.smallest_ess
-    rhat = _worst(result, statistics.rhat, 1)
     ess = _worst(result, statistics.ess_tail if in_tails else statistics.ess_bulk, -1)
+    return _worst(result, statistics.rhat, 1), ess, in_tails
+
+
+def _failure(rhat: _Worst, ess: _Worst, in_tails: bool) -> str:
     faults = []
     if rhat.value > GREATEST_RHAT:
         faults.append(f"R-hat is {rhat.value:.3f} for {rhat.label}, above {GREATEST_RHAT}")
     if ess.value < LEAST_ESS:
         where = f"{'in the tails of' if in_tails else 'for'} {ess.label}"
         faults.append(f"the effective sample size is {whole(ess.value)} {where}, below {LEAST_ESS}")
+    return f"Not converged: {', and '.join(faults)}." if faults else ""
+
+
+def verdict_on(result: xr.DataTree, statistics: Convergence) -> Verdict:
+    rhat, ess, in_tails = _worst_of(result, statistics)
+    failure = _failure(rhat, ess, in_tails)
     alone = rhat.draws.sizes["chain"] == 1
     strays = _strays(rhat)
     advice = [_stray_advice(result, rhat, strays)] if strays else []
@@ -178,13 +187,13 @@ def verdict_on(result: xr.DataTree, statistics: Convergence) -> Verdict:
         advice.append("One chain cannot show that it has missed a mode. Set sampler.chains to 4 or more.")
     if not result.attrs.get("finished", 1):
         advice.append("The run is unfinished. The same `transd run` command resumes it.")
-    elif faults:
+    elif failure:
         advice.append(f"Do not quote these numbers yet. {_longer(result, LEAST_ESS / max(ess.value, 1))}")
     elif rhat.value > FINE_RHAT or ess.value < FINE_ESS:
         aim = f"R-hat {FINE_RHAT} and an effective sample size of {FINE_ESS}"
         advice.append(f"For intervals to publish, aim for {aim}. {_longer(result, FINE_ESS / ess.value)}")
-    if faults:
-        return Verdict(False, f"Not converged: {', and '.join(faults)}.", advice, strays)
+    if failure:
+        return Verdict(False, failure, advice, strays)
     opening = "Convergence is unconfirmed" if alone else "Converged"
     size = f"the effective sample size at least {whole(ess.value)}, in bulk and tails"
     return Verdict(not alone, f"{opening}: R-hat is at most {rhat.value:.3f}, and {size}.", advice, strays)

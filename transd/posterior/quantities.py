@@ -98,7 +98,7 @@ def label_of(result: xr.DataTree, name: str) -> str:
 
 def variable_of(result: xr.DataTree, name: str) -> xr.DataArray:
     """A variable on (chain, draw), from the sampler's statistics or the posterior."""
-    group = "sample_stats" if name in result["sample_stats"].data_vars else "posterior"
+    group = "posterior" if name in result["posterior"].data_vars else "sample_stats"
     return result[group].dataset[name]
 
 

@@ -218,6 +218,7 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
     names = [name for name in scalars if name in posterior and posterior[name].notnull().any()]
     modes = moho_modes(posterior["moho_depth"].values.ravel())
     fits, found, max_depth = fits_of(result), discontinuities_of(result), prior_of(result).max_depth
+    verdict = verdict_on(result, statistics)
     has_mantle = fits and _has_mantle(posterior["moho_depth"].median().item(), max_depth)
     return Summary(
         station=str(result.attrs["station"]),
@@ -226,8 +227,8 @@ def summarise(result: xr.DataTree, model: "forward.Model | None" = None) -> Summ
         iterations=int(result.attrs["iterations"]),
         finished=bool(result.attrs["finished"]),
         estimates={name: _estimate(result, name, statistics, known.get(name, math.nan)) for name in names},
-        **verdict_on(result, statistics)._asdict(),
-        warnings=list(warnings_about(result, modes, fits, has_settled(result))),
+        **verdict._asdict(),
+        warnings=list(warnings_about(result, modes, fits, verdict.converged or has_settled(result))),
         moho_modes=modes,
         convergence=statistics,
         fits=fits,

@@ -34,8 +34,8 @@ class Counted:
         for record in records.used:
             rest = record
             for other, theirs in (pair for key in _keys(record) for pair in self._earlier[key]):
-                rest = rest and _beyond(rest, section, other, theirs)
-            used += [rest] if rest else []
+                rest = None if rest is None else _beyond(rest, section, other, theirs)
+            used += [] if rest is None else [rest]
             if rest is not record:
                 name = getattr(record, "name", "[[constraint]]")
                 repeats.append(LeftOut(name, "an earlier section holds it, and it is counted once"))

@@ -34,7 +34,8 @@ def test_arviz_summarises_the_file_as_it_is(joint):
             arviz.loo(data, var_name="rayleigh_phase").n_data_points == data.observed_data.rayleigh_phase.size
         )
     assert len(table) == 2 * 6 + len(data.posterior.data_vars) - 2  # Vs and Vp/Vs have a row for each depth.
-    assert np.isfinite(table["mean"].astype(float)).all()
+    always = table.drop(["mld_depth", "lab_depth", "lid_vs", "lvz_vs"])  # A draw may lack these.
+    assert np.isfinite(always["mean"].astype(float)).all()
     assert set(data.prior.data_vars) == set(data.posterior.data_vars)
 
 

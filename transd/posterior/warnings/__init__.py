@@ -23,7 +23,7 @@ def warnings_about(
     if is_settled:
         yield from about_fits(result, fits)
         yield from about_bounds(result)
-        yield from about_gains(result)
-        yield from about_dip(result)
+    yield from about_gains(result)
+    yield from about_dip(result)
     yield from about_anisotropy(result)
     yield from json.loads(result.attrs.get("warnings", "[]"))
