@@ -99,7 +99,7 @@ def edits_since(stored: Manifest, settings: Settings) -> list[str]:
     changes += [
         text
         for key, text in edits.items()
-        if key in {*stated, *stored.stated} and key.split(".")[0].split("[")[0] not in _FREE_SECTIONS | {"rf"}
+        if key in {*stated, *stored.stated} and _table_of(key) not in _FREE_SECTIONS | {"rf"}
         if not key.startswith("sampler.") or key in ("sampler.prior_only", "sampler.leave_out")
     ]
     tables = [settings.prior.reference, *(s.file for s in (*settings.dispersion, *settings.ellipticity))]
@@ -201,6 +201,11 @@ def _compare_keys(stored: Manifest, wanted: Manifest) -> tuple[dict[str, str], d
     return edits, defaults
 
 
+def _table_of(key: str) -> str:
+    """The kind of section that holds a key, such as "waveforms" for "waveforms[1].band"."""
+    return key.split(".")[0].split("[")[0]
+
+
 def _section_of(key: str) -> str:
     return key.rpartition(".")[0]
 
@@ -208,11 +213,7 @@ def _section_of(key: str) -> str:
 def _relevant(differences: dict[str, str], problem: Problem) -> list[str]:
     """The differences on which the draws depend. `[rf]` matters only as the input of an `[hv]` constraint."""
     free = _FREE_SECTIONS if problem.settings.hv else _FREE_SECTIONS | {"rf"}
-    return [
-        text
-        for key, text in differences.items()
-        if key not in _FREE_KEYS and key.split(".")[0].split("[")[0] not in free
-    ]
+    return [text for key, text in differences.items() if key not in _FREE_KEYS and _table_of(key) not in free]
 
 
 def _changed_inputs(old: Sequence[Sequence[str]], new: Sequence[Sequence[str]]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from transd.posterior.lithosphere import DEEPEST_MLD, Changes, changes_in, mld_and_lab
+from transd.posterior.lithosphere import Changes, changes_in, mld_and_lab
 from transd.posterior.quantities import datasets_of
 
 _WIDEST = 60.0
@@ -115,7 +115,7 @@ def excluded_drops(result: xr.DataTree, found: list[Discontinuity]) -> dict[str,
     """
     drops, draws = Mantle.of(result, "posterior", -1)
     mld, lab = mld_and_lab(drops, draws)
-    above_lab = drops.depth < np.fmin(lab, DEEPEST_MLD)[drops.draw]
+    above_lab = drops.could_be_mld(lab)
     excluded = {}
     for name, depths, candidates in (("mld_depth", mld, above_lab), ("lab_depth", lab, drops.could_be_lab)):
         median = np.nanmedian(depths) if np.isfinite(depths).mean() >= 0.5 else np.nan

@@ -65,6 +65,10 @@ class Changes(NamedTuple):
     def could_be_lab(self) -> np.ndarray:
         return (self.vs_below < _SLOW_VS) | (self.depth > DEEPEST_MLD)
 
+    def could_be_mld(self, lab: np.ndarray) -> np.ndarray:
+        """`lab` is the depth of each draw's LAB, or NaN."""
+        return self.depth < np.fmin(lab, DEEPEST_MLD)[self.draw]
+
 
 def changes_in(vs: np.ndarray, depth: np.ndarray, moho: np.ndarray, sense: int) -> Changes:
     """The rises (`sense` = 1) or the drops (−1) in profiles on (draw, depth), each below its own Moho."""
@@ -106,7 +110,7 @@ def mld_and_lab(drops: Changes, draws: int) -> tuple[np.ndarray, np.ndarray]:
         for chosen in (drops.vs_below < _SLOW_VS, drops.depth > DEEPEST_MLD)
     )
     lab = np.where(np.isnan(over_slow), deep, over_slow)
-    return drops.where(drops.depth < np.fmin(lab, DEEPEST_MLD)[drops.draw]).largest(draws).depth, lab
+    return drops.where(drops.could_be_mld(lab)).largest(draws).depth, lab
 
 
 def lithosphere_of(vs: np.ndarray, depth: np.ndarray, moho: np.ndarray) -> dict[str, np.ndarray]:

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from transd.datatypes.section import DataSection
-from transd.inputs.waveforms.grouping import is_dated
+from transd.inputs.waveforms.grouping import SAME_ONSET, is_dated
+from transd.inputs.waveforms.rays import angle_between
 from transd.records import Curve, EllipticityCurve, Event, LeftOut, Recording, Selection
 
 logger = logging.getLogger(__name__)
 
-_SAME_ONSET = 10.0
-"""Seconds by which two picks or predictions of one onset may differ."""
 _SAME_PATH = 0.05
 """Degrees by which two programs may differ in one earthquake's back azimuth and distance."""
 _SAME_VALUE = 2e-4
@@ -93,9 +92,9 @@ def _is_same_wave(one: Any, other: Any) -> bool:
         return False
     if isinstance(one, Event) and isinstance(other, Event):
         if is_dated(one.onset) and np.isfinite(one.distance + other.distance):
-            return abs(one.onset - other.onset) < _SAME_ONSET
+            return abs(one.onset - other.onset) < SAME_ONSET
         return np.array_equal(one.radial, other.radial)
-    apart = abs((one.back_azimuth - other.back_azimuth + 180) % 360 - 180), abs(one.distance - other.distance)
+    apart = angle_between(one.back_azimuth, other.back_azimuth), abs(one.distance - other.distance)
     return all(degrees < _SAME_PATH for degrees in apart) or (
         type(one) is type(other) and np.array_equal(one.data, other.data)
     )

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.signal import detrend
 
 import forward
-from forward.model import has_dip, is_tilted, solid_part
+from forward.model import has_directions, solid_part
 from forward.tilted_axes import averaged
 from transd.errors import InputError
 from transd.records import Curve, EllipticityCurve, Event, Phase, Velocity, Wave
@@ -51,7 +51,7 @@ def make_events(
     kept = round((end - start) / delta) + 1
     frequency = np.fft.rfftfreq(size, delta)
     events, solid, given = [], solid_part(averaged(model)), iter(back_azimuths)
-    has_directions = has_dip(model) or is_tilted(model).any()
+    varies = has_directions(model)
 
     @lru_cache(32)
     def response_to(slowness: float, back_azimuth: float) -> np.ndarray:
@@ -63,7 +63,7 @@ def make_events(
         drawn = rng.uniform(0, 360)
         back_azimuth = float(np.nan_to_num(next(given, drawn), nan=drawn))
         onset_at_zero = np.exp(2j * np.pi * frequency * (start + _direct_delay(solid, phase, slowness)))
-        response = response_to(slowness, back_azimuth if has_directions else 0.0)
+        response = response_to(slowness, back_azimuth if varies else 0.0)
         signal = np.fft.irfft(response * wavelet * onset_at_zero, size)[:, :kept]
         traces += signal / abs(signal).max()
         vertical, radial, transverse = detrend(traces) if colour == "microseism" else traces

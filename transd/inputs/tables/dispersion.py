@@ -39,9 +39,7 @@ def assumed_header(table: Table) -> list[str]:
     """The headings of a table that has none: period, velocity and error, unless its title says otherwise."""
     title, filled = "\n".join(table.preamble), table.filled
     if not 2 <= len(filled) <= 3:
-        raise InputError(
-            f"{table.name}: it has {len(filled)} columns of numbers and no header. {remedy(table)}"
-        )
+        raise headings.lacks_header(table)
     axis = next((word for word in ("period", "freq", "wavelength") if word in title), "period")
     value = "slowness" if "slowness" in title and "veloc" not in title else "velocity"
     first, second = table.values[:, filled[:2]].T
@@ -52,8 +50,7 @@ def assumed_header(table: Table) -> list[str]:
     if "dispersion mode(s)" in title or (is_slowness and second[first.argmax()] > second[first.argmin()]):
         log.info("%s: read as frequency and slowness in s/m, as Geopsy and gpdc write them", table.name)
         axis, value = "frequency", "slowness (s/m)"
-    labels = dict(zip(filled, (axis, value, "error"), strict=False))
-    return [labels.get(column, "") for column in range(table.values.shape[1])]
+    return headings.in_usual_order(table, axis, value)
 
 
 def measured_in(table: Table, labels: list[str], source: DispersionSource) -> Measured:

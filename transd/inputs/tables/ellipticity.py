@@ -8,7 +8,7 @@ import numpy as np
 from transd.errors import InputError
 from transd.inputs.tables import headings
 from transd.inputs.tables.curves import check_rows, curve_text, existing
-from transd.inputs.tables.headings import ELLIPTICITY, header_of
+from transd.inputs.tables.headings import ELLIPTICITY, alone, header_of
 from transd.inputs.tables.table import Table, array_table, parse_table
 from transd.records import EllipticityCurve, LeftOut, Selection
 from transd.settings.sources import EllipticitySource
@@ -16,8 +16,7 @@ from transd.settings.sources import EllipticitySource
 log = logging.getLogger(__name__)
 
 _VALUES = ("ratio", "value")
-_ALONE = r"(?<![a-z])(?:{})(?![a-z])"
-_FORMS = {"H/V": _ALONE.format(r"h ?[/_]? ?[vz]|hvsr"), "Z/H": _ALONE.format(r"[vz] ?[/_]? ?h")}
+_FORMS = {"H/V": alone(r"h ?[/_]? ?[vz]|hvsr"), "Z/H": alone(r"[vz] ?[/_]? ?h")}
 
 
 def read_ellipticity(source: EllipticitySource) -> Selection[EllipticityCurve]:
@@ -52,9 +51,7 @@ def read_ellipticity(source: EllipticitySource) -> Selection[EllipticityCurve]:
     order = np.argsort(period, kind="stable")
     order = order[present[order]]
     if error is not None:
-        is_of_logarithm = base or (
-            found["error"] and re.search(_ALONE.format("log|ln"), found["error"][0].label)
-        )
+        is_of_logarithm = base or (found["error"] and re.search(alone("log|ln"), found["error"][0].label))
         is_of_log10 = found["error"] and "log10" in found["error"][0].label
         error = error * ((base or (np.log(10) if is_of_log10 else 1)) * abs(ratio) if is_of_logarithm else 1)
         error = (error / (1 + ratio**2))[order]
@@ -67,18 +64,16 @@ def read_ellipticity(source: EllipticitySource) -> Selection[EllipticityCurve]:
 def _assumed_header(table: Table) -> list[str]:
     """The headings of a table that has none: period, H/V and error, unless its title says frequency."""
     if len(table.filled) > 3:
-        cause = f"it has {len(table.filled)} columns of numbers and no header"
-        raise InputError(f"{table.name}: {cause}. {headings.remedy(table)}")
+        raise headings.lacks_header(table)
     title = " ".join(table.preamble)
     axis = "frequency" if "freq" in title and "period" not in title else "period"
-    labels = dict(zip(table.filled, (axis, "value", "error"), strict=False))
-    return [labels.get(column, "") for column in range(table.values.shape[1])]
+    return headings.in_usual_order(table, axis, "value")
 
 
 def _quantity_of(table: Table, label: str, values: np.ndarray) -> str:
     """The quantity that the heading or else the title names. Values too near 0 for a ratio mean log10."""
     text = label if any(re.search(form, label) for form in _FORMS.values()) else " ".join(table.preamble)
-    forms = [name for name, form in _FORMS.items() if re.search(form, re.sub(_ALONE.format("hz"), "", text))]
+    forms = [name for name, form in _FORMS.items() if re.search(form, re.sub(alone("hz"), "", text))]
     if len(forms) > 1:
         raise InputError(f"{table.name}: its header names H/V and Z/H; say which it holds with `quantity`")
     form, said = forms[0] if forms else "H/V", f"{label} {' '.join(table.preamble)}"

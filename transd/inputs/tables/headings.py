@@ -20,40 +20,40 @@ AXES = ("period", "frequency", "nominal period", "wavelength")
 ELLIPTICITY = r"ellip|(?<![a-z])(h ?/ ?[vz]|[vz] ?/ ?h|hvsr|hv|zh)(?![a-z])|\.ell$"
 
 
-def _alone(words: str) -> str:
+def alone(words: str) -> str:
     return rf"(?<![a-z])(?:{words})(?![a-z])"
 
 
 _WORDS = {
     "beside": r"hvsr curve \d+|snr|amplitude|weights?|quality|resolution|power|energy|distance|"
     r"azimuth|coherenc[ey]|misfit|events?|remarks?|comments?|unnamed|"
-    + _alone(
+    + alone(
         r"nfreq|index|counts?|n?paths?|n?rays|amp|gamma|dist|b?az|date|notes?|id|idx|row|ar|npts|nobs|nmeas"
     ),
-    "place": r"longitude|latitude|station|" + _alone("lon|lat|sta|site|node|cell|model|x|y"),
+    "place": r"longitude|latitude|station|" + alone("lon|lat|sta|site|node|cell|model|x|y"),
     "branch": r"(?:mode|overtone)[ _]?\d+|fundamental|(?:\d(?:st|nd|rd|th)|"
     + "|".join(ORDINALS)
     + ")[ _]overtone",
-    "mode": r"overtone|" + _alone("[rl]?mode"),
-    "counter": r"number|" + _alone("n|no|nr|num|i"),
-    "lower": r"lower|minimum|below|" + _alone("low|lo|min"),
-    "upper": r"upper|maximum|above|" + _alone("up|high|hi|max"),
+    "mode": r"overtone|" + alone("[rl]?mode"),
+    "counter": r"number|" + alone("n|no|nr|num|i"),
+    "lower": r"lower|minimum|below|" + alone("low|lo|min"),
+    "upper": r"upper|maximum|above|" + alone("up|high|hi|max"),
     "error": r"errors?|erreur|fehler|err|sigma|σ|deviation|std?dev|std|uncertaint(?:y|ies)|±|\+/?-|"
-    + _alone("dev|unc|sig|s[de]|cov|d_?[cuv][rl]?"),
+    + alone("dev|unc|sig|s[de]|cov|d_?[cuv][rl]?"),
     "nominal": r"nominal|cent(?:ral|er|re)",
-    "period": r"p[eé]r[ií]od[eos]?|" + _alone("per|t"),
-    "frequency": r"fr[eé]q(?:uenc(?:y|ies|e|ia)|uenz)?|omega|ω|" + _alone("f|m?hz"),
-    "wavelength": r"wave[ _]?lengths?|lambda|λ|" + _alone("wl"),
-    "slowness": r"slowness|slow|" + _alone("m?s ?/ ?(?:k?m|deg)"),
-    "ratio": r"ellipticity|ellip|ratio|" + _alone(r"h ?[/_] ?[vz]|[vz] ?[/_] ?h|hvsr|hv|zh|e|ell"),
+    "period": r"p[eé]r[ií]od[eos]?|" + alone("per|t"),
+    "frequency": r"fr[eé]q(?:uenc(?:y|ies|e|ia)|uenz)?|omega|ω|" + alone("f|m?hz"),
+    "wavelength": r"wave[ _]?lengths?|lambda|λ|" + alone("wl"),
+    "slowness": r"slowness|slow|" + alone("m?s ?/ ?(?:k?m|deg)"),
+    "ratio": r"ellipticity|ellip|ratio|" + alone(r"h ?[/_] ?[vz]|[vz] ?[/_] ?h|hvsr|hv|zh|e|ell"),
     "velocity": r"velocit(?:y|ies)|velocidad|vitesse|geschwindigkeit|speeds?|(?:ph|gr)v(?:el)?|vel|"
     r"phase|group|rayl(?:eigh)?|love|"
-    + _alone(r"[cuv]_?(?:r|l|ph|gr?)?|ph|grp?|k?m ?(?:/|_|per) ?s(?:ec)?|k?mps|k?m[ .·]?s\^?-1"),
+    + alone(r"[cuv]_?(?:r|l|ph|gr?)?|ph|grp?|k?m ?(?:/|_|per) ?s(?:ec)?|k?mps|k?m[ .·]?s\^?-1"),
     "value": r"mean|average|avg|median|value",
     "unit": r"lognormal|normal|observed|measured|instantaneous|standard|relative|angular|percent|"
     r"ensemble|bootstrap|posterior|formal|estimated|measurement|smoothed|picked|isotropic|"
-    + _alone(r"bound|curve|waves?|obs|rel|of|in|at|[rl]|s|sec(?:ond)?s?|ms|msec|k?m|rad"),
-    "log": _alone("log|ln|lg"),
+    + alone(r"bound|curve|waves?|obs|rel|of|in|at|[rl]|s|sec(?:ond)?s?|ms|msec|k?m|rad"),
+    "log": alone("log|ln|lg"),
 }
 _WORD = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _WORDS.items()))
 _TITLE = re.compile(
@@ -117,6 +117,18 @@ def header_of(table: Table, values: Collection[str]) -> list[str] | None:
     return None if has_number or _TITLE.fullmatch(line) else unknown
 
 
+def in_usual_order(table: Table, axis: str, value: str) -> list[str]:
+    """The headings of a table that has none, whose columns of numbers are these two and an error."""
+    labels = dict(zip(table.filled, (axis, value, "error"), strict=False))
+    return [labels.get(column, "") for column in range(table.values.shape[1])]
+
+
+def lacks_header(table: Table) -> InputError:
+    return InputError(
+        f"{table.name}: it has {len(table.filled)} columns of numbers and no header. {remedy(table)}"
+    )
+
+
 def columns_of(table: Table, labels: Sequence[str], values: Collection[str]) -> Columns:
     """Sort the columns by their headings. An axis and one of `values` must be there, and nothing unknown."""
     found: Columns = defaultdict(list)
@@ -167,7 +179,7 @@ def axis_of(table: Table, found: Columns) -> tuple[str, Column]:
 
 def periods_of(role: str, column: Column) -> np.ndarray:
     """A column of periods or frequencies in seconds, converted from mHz, ms or rad/s where necessary."""
-    unit = 1e-3 if re.search(_alone("mhz|ms|msec"), column.label) else 1.0
+    unit = 1e-3 if re.search(alone("mhz|ms|msec"), column.label) else 1.0
     unit /= 2 * pi if re.search("omega|ω|angular|rad", column.label) else 1
     with np.errstate(over="ignore", divide="ignore"):
         return 1 / (column.values * unit) if role == "frequency" else column.values * unit

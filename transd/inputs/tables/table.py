@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from math import isinf, nan
 from os import PathLike
@@ -65,7 +66,7 @@ class Table:
     subtitles: Mapping[int, str] = field(default_factory=dict)
     """The comments that stand between rows, by the row below them."""
 
-    @property
+    @cached_property
     def filled(self) -> list[int]:
         """The columns that hold numbers."""
         return np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()

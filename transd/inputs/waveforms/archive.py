@@ -54,7 +54,7 @@ def _continuous_file(path: Path) -> ContinuousFile | None:
     if (kind := format_of(path)) == "mseed3":
         with suppress(Exception):  # Reading it whole will name the fault.
             codes, begins, finishes = zip(*miniseed3_spans(path), strict=True)
-            if _SHORTEST < max(finishes) - min(begins) < min(_LONGEST, 4 * (sum(finishes) - sum(begins))):
+            if _is_continuous(max(finishes) - min(begins), sum(finishes) - sum(begins)):
                 return ContinuousFile(path, codes[0], min(begins), max(finishes))
     if kind == "mseed":
         with suppress(Exception), warnings.catch_warnings(action="ignore"), path.open("rb") as file:
@@ -66,11 +66,15 @@ def _continuous_file(path: Path) -> ContinuousFile | None:
             if size > _LARGE:
                 return ContinuousFile(path, code, -inf, inf)
             starts, ends = ([r[key].timestamp for r in records] for key in ("starttime", "endtime"))
-            # A collection of cut events has samples in only a small part of its span.
             recorded = np.mean(np.subtract(ends, starts)) * size / length
-            if _SHORTEST < max(ends) - min(starts) < min(_LONGEST, 4 * recorded):
+            if _is_continuous(max(ends) - min(starts), recorded):
                 return ContinuousFile(path, code, min(starts) - _OVERHANG, max(ends) + _OVERHANG)
     return None
+
+
+def _is_continuous(span: float, recorded: float) -> bool:
+    """Both are in seconds. A collection of cut events has samples in only a small part of its span."""
+    return _SHORTEST < span < min(_LONGEST, 4 * recorded)
 
 
 def cut(file: ContinuousFile, windows: np.ndarray) -> Iterator[list[obspy.Trace] | Unusable]:

@@ -1,14 +1,10 @@
 """Checks the headers that follow from the coordinates against them, and names each kind of clash once."""
 
 import logging
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from math import isnan, nan
-
-from obspy.geodetics import gps2dist_azimuth, locations2degrees
 
 from transd.inputs.files import Unusable
 from transd.inputs.waveforms import phases, rays
@@ -47,30 +43,19 @@ def reconciled(channels: list[Channel], source: RecordSource, are_seismograms: b
     return mended
 
 
-def _turn(one: float, other: float) -> float:
-    return abs((one - other + 180) % 360 - 180)
-
-
-@lru_cache(maxsize=64)
-def _path(*ends: float) -> tuple[float, ...]:
-    """The distance, the back azimuth and the azimuth."""
-    with warnings.catch_warnings(action="ignore"):
-        return float(locations2degrees(*ends)), *gps2dist_azimuth(*ends)[1:]
-
-
 def _with_true_path(ray: Ray) -> tuple[Ray, str]:
     """If one of gcarc and baz contradicts the coordinates, it is wrong. If both do, the coordinates are."""
     ends = ray.station_latitude, ray.station_longitude, ray.latitude, ray.longitude
     if not (all(abs(x) <= 90 for x in ends[::2]) and all(abs(x) <= 360 for x in ends[1::2])):
         return ray, ""
-    distance, back_azimuth, azimuth = _path(*ends)
+    distance, back_azimuth, azimuth = rays.path_between(*ends)
     is_far, is_turned = (
         abs(ray.distance - distance) > _SAME_DISTANCE,
-        _turn(ray.back_azimuth, back_azimuth) > _SAME_AZIMUTH,
+        rays.angle_between(ray.back_azimuth, back_azimuth) > _SAME_AZIMUTH,
     )
     if distance == 0 or not (is_far or is_turned):
         return ray, ""
-    is_azimuth = _turn(ray.back_azimuth, azimuth) < _SAME_AZIMUTH
+    is_azimuth = rays.angle_between(ray.back_azimuth, azimuth) < _SAME_AZIMUTH
     is_km = abs(ray.distance / KM_PER_UNIT["s/deg"] - distance) < _SAME_DISTANCE
     if is_far and is_turned and not (is_azimuth or is_km):
         return (

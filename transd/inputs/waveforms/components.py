@@ -12,6 +12,7 @@ from transd.inputs.waveforms.channel import Channel, Ray
 from transd.inputs.waveforms.grouping import group_by
 from transd.inputs.waveforms.instrument import stated_gains, with_one_response
 from transd.inputs.waveforms.quality import GAP_FREE, check_alive, check_length, defect_in, without_gaps
+from transd.inputs.waveforms.rays import angle_between
 from transd.records import Event, Phase
 
 BEFORE, AFTER = 300.0, 400.0
@@ -166,7 +167,7 @@ def _direction(channel: Channel, back_azimuth: float, has_z: bool) -> tuple[floa
     if name in ("R", "T"):
         # ObsPy's rotation leaves the old cmpaz behind, so only an exact reversal is believed.
         opposite = back_azimuth + (0 if name == "R" else 90)
-        sign = -1.0 if abs((azimuth - opposite + 180) % 360 - 180) < 0.1 and azimuth not in (0, 90) else 1.0
+        sign = -1.0 if angle_between(azimuth, opposite) < 0.1 and azimuth not in (0, 90) else 1.0
         return (0.0, sign, 0.0) if name == "R" else (0.0, 0.0, sign)
     # Some writers put SEED's dip in cmpinc: -90 on the vertical and 0 on the horizontals.
     if name == "Z" and (isnan(dip) or dip == -180):

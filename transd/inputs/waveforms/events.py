@@ -21,7 +21,7 @@ from transd.inputs.waveforms.archive import ContinuousFile
 from transd.inputs.waveforms.channel import Channel, Ray
 from transd.inputs.waveforms.components import AFTER, BEFORE, to_event
 from transd.inputs.waveforms.conventions import recognised
-from transd.inputs.waveforms.grouping import common_ray, date_name, group_channels, is_dated
+from transd.inputs.waveforms.grouping import SAME_ONSET, common_ray, date_name, group_channels, is_dated
 from transd.inputs.waveforms.loading import Candidate, Loaded, MissingKey, load_channels, nothing_usable
 from transd.inputs.waveforms.metadata import Inventory, is_same_place, origins
 from transd.records import Event, LeftOut, Phase, Selection, Sensor
@@ -37,8 +37,6 @@ _TEXT_COLUMNS = {
 """Patterns for the heading of each component in a text file."""
 
 _HDF5_SUFFIXES = (".h5", ".asdf", ".hdf5")
-_SAME_ONSET = 10.0
-"""Seconds by which two picks or predictions of one onset may differ: a choice above iasp91's errors."""
 _LONGEST_TRAVEL = 1800.0
 """Seconds after the origin by which P and S have arrived. S takes about 1,500 s to 100 degrees."""
 
@@ -71,7 +69,7 @@ def read_events(source: WaveformSource, sensor: Sensor | None = None) -> Selecti
         log.info("event depths (evdp) above %g are taken to be in metres", rays.DEEPEST)
 
     found = loaded.convert(groups, _name, partial(_event, source))
-    simultaneous = grouping.group_by_time(found, lambda one: (one.ray.onset, one.ray.onset + _SAME_ONSET))
+    simultaneous = grouping.group_by_time(found, lambda one: (one.ray.onset, one.ray.onset + SAME_ONSET))
     found = loaded.distinct(found, simultaneous, _is_same)
     found = _of_one_place(found, loaded.left_out)
     clashes.name_other_slownesses(found, source)
@@ -243,8 +241,7 @@ def _name(group: list[Channel]) -> str:
 
 def _event(source: WaveformSource, name: str, group: list[Channel]) -> Candidate[Event]:
     ray = rays.located(common_ray(group))._replace(incidence=lqt.incidence_of(group, source))
-    label = next((channel.onset_label for channel in group if channel.onset_label), "")
-    arrival = phases.arrival_in(ray, label, source)
+    arrival = phases.arrival_in(ray, _onset_label(group), source)
     _check_selected(ray, arrival, source)
     ray = _with_onset_and_slowness(ray, group, source, arrival)
     event, other_gains = to_event(name, group, ray, source.phase)
@@ -296,10 +293,12 @@ def _with_onset_and_slowness(ray: Ray, group: list[Channel], source: WaveformSou
 
 def _is_of_another_path(ray: Ray, group: list[Channel], source: WaveformSource) -> bool:
     """Whether the headers belong to another phase than the one that `arrival` asks for, as to S for SKS."""
-    label = next((channel.onset_label for channel in group if channel.onset_label), "")
-    return phases.arrival_in(ray, label, source.model_copy(update={"arrival": None})) != source.arrival and (
-        not isnan(ray.origin + ray.distance)
-    )
+    marked = phases.arrival_in(ray, _onset_label(group), source.model_copy(update={"arrival": None}))
+    return marked != source.arrival and not isnan(ray.origin + ray.distance)
+
+
+def _onset_label(group: list[Channel]) -> str:
+    return next((channel.onset_label for channel in group if channel.onset_label), "")
 
 
 def _predicted_onset(ray: Ray, source: WaveformSource) -> float:
@@ -335,8 +334,8 @@ def _likely_slowness(ray: Ray, group: list[Channel], arrival: str) -> float:
 def _is_same(one: Candidate, other: Candidate) -> bool:
     """Whether two records are of one earthquake: by their rays and, if they are undated, their samples."""
     a, b = one.ray, other.ray
-    turn = abs((a.back_azimuth - b.back_azimuth + 180) % 360 - 180)
-    if abs(a.onset - b.onset) > _SAME_ONSET or turn > 1 or abs(a.slowness - b.slowness) > 0.001:
+    turn = rays.angle_between(a.back_azimuth, b.back_azimuth)
+    if abs(a.onset - b.onset) > SAME_ONSET or turn > 1 or abs(a.slowness - b.slowness) > 0.001:
         return False
     if is_dated(a.origin) and not isnan(a.latitude + b.latitude):
         return True

@@ -21,6 +21,8 @@ Span = tuple[float, float]
 _TOLERANCES = {"origin": 0.5, "back_azimuth": 0.01, "distance": 0.01, "latitude": 0.01, "slowness": 1e-6}
 """Channels whose headers differ by more than this record different earthquakes. Each is above the rounding of
 a single-precision header."""
+SAME_ONSET = 10.0
+"""Seconds by which two picks or predictions of one onset may differ: a choice above iasp91's errors."""
 _DATED_FROM = 86400.0 * 366
 """POSIX seconds. ObsPy places undated files in 1970, so a time in that year is no date."""
 

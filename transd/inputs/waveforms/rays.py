@@ -63,7 +63,7 @@ def first_arrival(phase: Phase, distance: float, depth: float) -> Arrival:
     depth = _DEFAULT_DEPTH if isnan(depth) else round(max(depth, 0.0), 1)
     if not _SINGLE_BRANCH[0] <= distance <= _SINGLE_BRANCH[1]:
         return _traced(phase, distance, depth)
-    row = min(int(np.searchsorted(_DEPTHS, depth, "right")), _DEPTHS.size - 1)
+    row = _row_below(depth)
     depths, arc = _DEPTHS[row - 1 : row + 1], np.radians(distance)
     times, ray_parameters = np.transpose([_hermite(arc, *_branch(phase, z)) for z in depths])
     # A deeper source saves time at the rate of its vertical slowness.
@@ -75,6 +75,10 @@ def first_arrival(phase: Phase, distance: float, depth: float) -> Arrival:
         np.interp(depth, depths, ray_parameters),
     )
     return Arrival(time, float(ray_parameter) / KM_PER_UNIT["s/rad"])
+
+
+def _row_below(depth: float) -> int:
+    return min(int(np.searchsorted(_DEPTHS, depth, "right")), _DEPTHS.size - 1)
 
 
 def _cached_on_disk(compute: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
@@ -152,7 +156,7 @@ def arrival_of(name: str, distance: float, depth: float) -> Arrival:
 def tabulated(name: str, distance: float, depth: float) -> Arrival:
     """The first arrival of any phase within about 0.5 s and 0.0005 s/km, or NaN where it has none."""
     depth = _DEFAULT_DEPTH if isnan(depth) else max(depth, 0.0)
-    row = min(int(np.searchsorted(_DEPTHS, depth, "right")), _DEPTHS.size - 1)
+    row = _row_below(depth)
     depths = _DEPTHS[row - 1 : row + 1]
     ends = [[np.interp(distance, _DEGREES, column) for column in _table(name, z)] for z in depths]
     return Arrival(*(float(np.interp(depth, depths, values)) for values in np.transpose(ends)))
@@ -173,6 +177,17 @@ def _table(name: str, depth: float) -> np.ndarray:
     return np.where(np.isfinite(arrivals[0]), arrivals, np.nan)
 
 
+@lru_cache(maxsize=64)
+def path_between(*ends: float) -> tuple[float, ...]:
+    """The distance, back azimuth and azimuth, from the station's latitude and longitude and the source's."""
+    with warnings.catch_warnings(action="ignore"):
+        return float(locations2degrees(*ends)), *gps2dist_azimuth(*ends)[1:]
+
+
+def angle_between(azimuth: float, other: float) -> float:
+    return abs((azimuth - other + 180) % 360 - 180)
+
+
 def located(ray: Ray) -> Ray:
     """The ray with its depth in km, and its distance and back azimuth where coordinates give them."""
     if ray.depth > DEEPEST:
@@ -183,9 +198,8 @@ def located(ray: Ray) -> Ray:
     if isnan(ray.distance + ray.back_azimuth) and not isnan(sum(ends)):
         if max(abs(ends[0]), abs(ends[2])) > 90 or max(abs(ends[1]), abs(ends[3])) > 360:
             raise Unusable("impossible coordinates; latitude and longitude may be swapped")
-        with warnings.catch_warnings(action="ignore"):
-            back_azimuth = gps2dist_azimuth(*ends)[1]
-        ray = ray.filled_from(Ray(distance=float(locations2degrees(*ends)), back_azimuth=back_azimuth))
+        distance, back_azimuth, _ = path_between(*ends)
+        ray = ray.filled_from(Ray(distance=distance, back_azimuth=back_azimuth))
     if ray.distance < 0 or ray.distance > 180:
         raise Unusable(f"the distance of {ray.distance:g} degrees is impossible")
     return ray._replace(back_azimuth=ray.back_azimuth % 360)
