@@ -34,7 +34,7 @@ class Constraint(DataSection):
     """`[[constraint]]`: a quantity that is known from elsewhere, with a Gaussian error."""
 
     quantity: Quantity
-    """Which one. Depths count from the sensor, and velocities are means above the Moho."""
+    """Which one. Depths count from the solid surface, and velocities are means above the Moho."""
     value: Annotated[float, Field(ge=0)]
     """Its value, in km or km/s."""
     error: Positive

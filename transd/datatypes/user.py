@@ -45,7 +45,7 @@ class Data:
     observed
         The observed values, in one dimension.
     forward
-        `forward(thickness, vp, vs, density)` gets a model as arrays from the sensor down, in km, km/s and
+        `forward(thickness, vp, vs, density)` gets a model as arrays from the surface down, in km, km/s and
         g/cm³. The last layer is the half-space, with thickness 0. It returns one value per observation, or
         NaN to rule the model out. Compiled with `numba.njit`, it is called without passing through Python.
     error

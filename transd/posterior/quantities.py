@@ -140,7 +140,7 @@ def station_in_words(result: xr.DataTree) -> str:
 
 
 def mean_vs(thickness: np.ndarray, vs: np.ndarray, top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
-    """The mean Vs between two depths below the sensor. Models are in rows, which may be padded with NaN."""
+    """The mean Vs between two depths below the surface. Models are in rows, which may be padded with NaN."""
     thickness = np.where(vs > 0, thickness, 0)
     below = np.cumsum(thickness, axis=-1)
     above = below - thickness

@@ -145,7 +145,7 @@ def _sampling(result: xr.DataTree, summary: Summary) -> Iterator[str]:
     is_unresolved = any(line.startswith("The Moho is not") for line in summary.warnings)
     doubt = ", but is not resolved" if is_unresolved else ""
     yield (
-        f"The Moho lies {median} km below the sensor (median; central 95 % credible "
+        f"The Moho lies {median} km below the solid surface (median; central 95 % credible "
         f"interval {lower} to {upper} km){doubt}."
     )
 

@@ -134,7 +134,7 @@ def model_in(draw: np.ndarray) -> forward.Model:
 
 
 def profiles(draws: np.ndarray, depths: np.ndarray, column: str = "vs") -> np.ndarray:
-    """A property of every draw at every depth below the sensor. An interface belongs to the layer below.
+    """A property of every draw at every depth below the surface. An interface belongs to the layer below.
 
     The reference mantle is left out, so that its top is not taken for an interface.
     """
