@@ -21,6 +21,7 @@ ORDER = [
     {"posterior", "synthetics"},
     {"execution", "figures"},
     {"report", "surveys"},
+    {"network"},
     {"api"},
     {""},
     {"cli"},

@@ -8,6 +8,9 @@ from .api.classical import linear as linear
 from .api.classical import rf as rf
 from .api.compiling import compile as compile
 from .api.influence import influence as influence
+from .api.network import combine as combine
+from .api.network import maps as maps
+from .api.network import section as section
 from .api.prediction import log_likelihood as log_likelihood
 from .api.prediction import predict as predict
 from .api.results import export as export

@@ -25,6 +25,10 @@ class InputError(TransdError, ValueError):
     exit_status = 2
 
 
+class NoData(InputError):
+    """A section of the run file has nothing for this station. An optional section is then left out."""
+
+
 class _WarningHandler(logging.Handler):
     """Passes the warnings of one thread to a function."""
 

@@ -12,6 +12,7 @@ from transd.posterior.events import events_of
 from transd.problem import Builder
 from transd.records import Event
 from transd.runfile import RunSource, load_settings
+from transd.runfile.template import Template, is_template
 
 _MOST_DRAWN = 30
 """The most events that one panel shows legibly."""
@@ -19,7 +20,7 @@ _MARGIN = 25.0
 """Seconds of record that are shown on either side of the window."""
 
 
-def check(run: RunSource, *, data: OwnData = ()) -> xr.DataTree:
+def check(run: RunSource, *, data: OwnData = (), station: str | None = None) -> xr.DataTree:
     """Read and validate all that a run file names, and sample nothing.
 
     Parameters
@@ -28,6 +29,8 @@ def check(run: RunSource, *, data: OwnData = ()) -> xr.DataTree:
         A run file, or a mapping with the same keys.
     data
         Observations of your own, each a `transd.Data`.
+    station
+        For a template, the station to check. By default it is the first.
 
     Returns
     -------
@@ -37,7 +40,11 @@ def check(run: RunSource, *, data: OwnData = ()) -> xr.DataTree:
         `description`. For seismograms the group also has the `records` and the `signal_to_noise` spectra of
         up to 30 events, spread over slowness.
     """
-    builder = Builder(settings := load_settings(run))
+    settings = load_settings(run)
+    if station or is_template(settings):
+        template = Template(settings)
+        settings = template.for_station(template.stations(station)[0])
+    builder = Builder(settings)
     problem = builder.prepared(data)
     groups = {dataset.name: _reduced(dataset) for dataset in problem.datasets}
     for name, (events, band) in builder.context.fitted.items():

@@ -2,8 +2,11 @@
 
 import json
 import logging
+from collections.abc import Callable
+from functools import wraps
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -27,24 +30,41 @@ from transd.posterior.diagnostics import verdict_of
 from transd.problem.hashes import file_hash
 from transd.records import ReceiverFunction, Selection, Station
 from transd.runfile import RunSource, Settings, load_settings
+from transd.runfile.template import Template, is_template
 from transd.settings.methods import HV
 from transd.storage.atomic import make_folder
 from transd.storage.formats import CLASSICAL
 from transd.storage.netcdf import write_netcdf
+from transd.surveys.methods import at_every_station
 from transd.version import __version__
 
 logger = logging.getLogger(__name__)
 
 Folder = str | PathLike[str]
+Method = TypeVar("Method", bound=Callable[..., xr.DataTree])
 
 
+def _also_for_templates(method: Method) -> Method:
+    """Let a method take a template, and run it at every station."""
+
+    @wraps(method)
+    def either(run: RunSource, out: Folder | None = None) -> xr.DataTree:
+        if not is_template(settings := load_settings(run)):
+            return method(settings, out)
+        template, name = Template(settings), method.__name__.replace("_", "-")
+        return at_every_station(method, name, template, None if out is None else Path(out))
+
+    return cast(Method, either)
+
+
+@_also_for_templates
 def rf(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     """Make receiver functions, stack them, and convert them to depth.
 
     Parameters
     ----------
     run
-        A run file, or a mapping with the same keys.
+        A run file, or a mapping with the same keys. A survey's template gives a table of its stations.
     out
         A folder for rf.nc and rf.png, and for each trace as SAC in its subfolder rf.
 
@@ -62,13 +82,14 @@ def rf(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     return _finish("rf", parts, settings, out, ps, sp)
 
 
+@_also_for_templates
 def harmonics(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     """Split Ps receiver functions into constant, one-lobed and two-lobed terms in back azimuth.
 
     Parameters
     ----------
     run
-        A run file, or a mapping with the same keys.
+        A run file, or a mapping with the same keys. A survey's template gives a table of its stations.
     out
         A folder for harmonics.nc and harmonics.png.
 
@@ -85,6 +106,7 @@ def harmonics(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     return _finish("harmonics", (root, {}), settings, out, ps)
 
 
+@_also_for_templates
 def hk(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     """Find thickness and Vp/Vs by the H-κ stack of Zhu and Kanamori (2000).
 
@@ -93,7 +115,7 @@ def hk(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     Parameters
     ----------
     run
-        A run file, or a mapping with the same keys.
+        A run file, or a mapping with the same keys. A survey's template gives a table of its stations.
     out
         A folder for hk.nc and hk.png.
 
@@ -110,13 +132,14 @@ def hk(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     return _finish("hk", hk_result(ps.used, settings.hk), settings, out, ps)
 
 
+@_also_for_templates
 def hv(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     """Find thickness, Vp and Vs by the H-V stack of Ps and Sp (Rychert and Harmon 2016).
 
     Parameters
     ----------
     run
-        A run file, or a mapping with the same keys.
+        A run file, or a mapping with the same keys. A survey's template gives a table of its stations.
     out
         A folder for hv.nc and hv.png.
 
@@ -138,13 +161,14 @@ def hv(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     return _finish("hv", parts, settings, out, ps, sp)
 
 
+@_also_for_templates
 def absolute_vp(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     """Find thickness, Vp and Vs from the moveout of multiples (Kumar and Bostock 2008).
 
     Parameters
     ----------
     run
-        A run file, or a mapping with the same keys.
+        A run file, or a mapping with the same keys. A survey's template gives a table of its stations.
     out
         A folder for absolute-vp.nc and absolute-vp.png.
 
@@ -170,13 +194,14 @@ def absolute_vp(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     return _finish("absolute-vp", parts, settings, out, ps)
 
 
+@_also_for_templates
 def linear(run: RunSource, out: Folder | None = None) -> xr.DataTree:
     """Fit a smooth Vs profile by the linearised inversion of Gaur and Priestley (1997).
 
     Parameters
     ----------
     run
-        A run file, or a mapping with the same keys.
+        A run file, or a mapping with the same keys. A survey's template gives a table of its stations.
     out
         A folder for linear.nc and linear.png.
 

@@ -10,7 +10,7 @@ from transd.parallel.pool import Coordinator
 from transd.parallel.starting import job_of, with_workers
 from transd.problem import prepare
 from transd.runfile import RunSource, load_settings
-from transd.runfile.template import for_station, is_template, stations_of
+from transd.runfile.template import Template, is_template
 from transd.settings.inversion import DEFAULT_CHAINS
 
 
@@ -38,7 +38,8 @@ def compile(
     def coordinate(coordinator: Coordinator) -> None:
         runs = [settings := load_settings(source)]
         if stations or is_template(settings):
-            runs = [for_station(settings, name) for name in stations_of(settings, stations)]
+            template = Template(settings)
+            runs = [template.for_station(name) for name in template.stations(stations)]
         for run in runs if stations else runs[:1]:
             with coordinator.alarm.interruptible():
                 problem = prepare(run)

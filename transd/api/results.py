@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
+from transd.api import network
 from transd.errors import InputError
 from transd.posterior import open_result
 from transd.posterior.summary import Summary, summarise
@@ -62,9 +63,9 @@ def plot(
     Parameters
     ----------
     result
-        What `transd.run` returns, a run's folder, or a `posterior.nc`.
-        It may also be the result of a classical method, of `transd.compare`, `transd.influence` or
-        `transd.survey`, or its file.
+        What `transd.run` returns, a run's folder, or a `posterior.nc`. It may also be the result of a
+        classical method, of `transd.compare`, `transd.influence` or `transd.survey`, or its file. For a
+        combined survey's folder or its model.nc, the figure has the map of the Moho and a section.
     out
         A PNG, PDF or SVG file.
     model
@@ -88,6 +89,13 @@ def plot(
     for name, ends in (("depths", depths), ("vs", vs)):
         if ends is not None and not (len(ends) == 2 and 0 <= ends[0] < ends[1] < math.inf):
             raise InputError(f"{name} = {ends}; give the least value and then the greatest")
+    has_options = any(option is not None for option in (model, depths, vs, against)) or columns != 2 or mantle
+    if isinstance(result, str | PathLike) and network.is_network(result):
+        from transd.network.report import overview, save_parts
+
+        if has_options:
+            raise InputError("these options are for one station; for a network, use `maps` and `section`")
+        return save_parts(combination := network.opened(result), overview(combination), Path(out))
     if not isinstance(result, xr.DataTree | xr.Dataset) and Path(result).is_file():
         formats = {"compare": COMPARISON, "survey": SURVEY, "influence": INFLUENCE}
         formats |= dict.fromkeys(_METHODS, CLASSICAL)
@@ -100,7 +108,7 @@ def plot(
         if isinstance(against, str | PathLike):
             view = view._replace(other_label=Path(against).absolute().name)
         return replace(_pages(tree, model), view=view).save_overview(Path(out), columns, mantle)
-    if any(option is not None for option in (model, depths, vs, against)) or columns != 2 or mantle:
+    if has_options:
         raise InputError("`model`, `columns` and the other options are for the result of `transd run`")
 
     from transd.figures import influence, survey
@@ -123,6 +131,7 @@ def write_report(
     *,
     model: "Model | FilePath | None" = None,
     figures: Literal["png", "pdf", "svg"] | None = None,
+    stations: bool = True,
 ) -> Path:
     """Write one self-contained HTML page.
 
@@ -131,6 +140,7 @@ def write_report(
     result
         What `transd.run` returns, a run's folder, or a `posterior.nc`.
         Given a folder, the page also compares the classical results there.
+        Given a combined survey's folder, it is a page on the network.
     out
         The HTML file to write.
     model
@@ -138,6 +148,8 @@ def write_report(
     figures : {"png", "pdf", "svg"}
         Also save each figure in this format, with the methods paragraph and its BibTeX, in a folder named
         after the page.
+    stations
+        For a network, whether to write its stations' reports too, to which the page links.
 
     Returns
     -------
@@ -146,6 +158,10 @@ def write_report(
     """
     from transd.report import write_page
 
+    if isinstance(result, str | PathLike) and network.is_network(result):
+        if model is not None:
+            raise InputError("`model` is for the report on one station")
+        return network.write_network_report(result, Path(out), figures, stations)
     folder = Path(result) if not isinstance(result, xr.DataTree) and Path(result).is_dir() else None
     return write_page(_pages(result, model), Path(out), folder, figures)
 

@@ -14,13 +14,14 @@ from transd.parallel.pool import Coordinator
 from transd.parallel.progress import progress
 from transd.parallel.starting import job_of, with_workers
 from transd.runfile import RunSource, load_settings
-from transd.runfile.template import stations_of
+from transd.runfile.template import Template
 from transd.storage.atomic import make_folder
 from transd.storage.formats import SURVEY
 from transd.storage.lock import locked
 from transd.storage.netcdf import open_netcdf, write_netcdf
 from transd.surveys.digest import table_of, without_result, write_csv
-from transd.surveys.section import GreatCircle, section_of
+from transd.surveys.section import section_of
+from transd.surveys.sphere import GreatCircle
 from transd.surveys.stations import InvertStations, StationReport, outcomes
 
 logger = logging.getLogger(__name__)
@@ -71,10 +72,10 @@ def survey(
 
     @cache
     def plan() -> tuple[list[str], InvertStations]:
-        settings = load_settings(template)
+        found = Template(load_settings(template))
         # The output may lie among the stations' folders.
-        names = [name for name in stations_of(settings, stations) if stations or name != folder.name]
-        return names, InvertStations(settings, names[part[0] - 1 :: part[1]], folder, overwrite)
+        names = [name for name in found.stations(stations) if stations or name != folder.name]
+        return names, InvertStations(found, names[part[0] - 1 :: part[1]], folder, overwrite)
 
     def coordinate(coordinator: Coordinator) -> None:
         names, task = plan()

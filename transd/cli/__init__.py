@@ -26,6 +26,7 @@ _MODULES = {
     "synth": ["synth"],
     "fetch": ["fetch"],
     "survey": ["survey"],
+    "network": ["combine", "maps", "section"],
 }
 
 

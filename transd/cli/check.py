@@ -23,11 +23,12 @@ logger = logging.getLogger(__name__)
 @click.option(
     "--out", type=Path, metavar="FILE", help="The figure, PNG, PDF or SVG.  [default: RUN-check.png]"
 )
-def check(run: Path, out: Path | None) -> None:
+@click.option("--station", metavar="NAME", help="The station of a template. By default the first.")
+def check(run: Path, station: str | None, out: Path | None) -> None:
     """Show the data that a run file would use, without sampling."""
     from transd.figures.pages import save_check
 
-    checked = transd.check(run)
+    checked = transd.check(run, station=station)
     click.echo("\n".join(_lines(checked)))
     if checked.children and (out or os.access(".", os.W_OK)):
         logger.info("wrote %s", save_check(checked, out or Path(f"{run.stem}-check.png")))

@@ -31,7 +31,7 @@ def _onset(text: str) -> float | str:
 
 
 @click.command()
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("folder", type=click.Path(exists=True, path_type=Path))
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -49,28 +49,48 @@ def _onset(text: str) -> float | str:
 @click.option("--convention", type=_CONVENTIONS, help="The program that wrote the receiver functions.")
 @click.option("--rotation", type=_ROTATIONS, help="The components of the receiver functions.")
 @click.option("--channels", help='The station or sensor to use, such as "G.HYB.00.BH?".')
+@click.option(
+    "--map",
+    "maps",
+    type=Path,
+    multiple=True,
+    metavar="FILE",
+    help="Dispersion maps, or a quoted pattern of them.",
+)
 def init(
     folder: Path,
+    maps: tuple[Path, ...],
     out: Path | None,
     force: bool,
     slowness: tuple[float, ...],
     slowness_unit: str,
     **stated: float | str | None,
 ) -> None:
-    """Write a run file for the data in FOLDER.
+    """Write a run file for the data in FOLDER, or a template if they are of many stations.
 
-    Facts that the files do not hold are asked for on a terminal, and can be given as options.
+    FOLDER may also be an archive, such as a zip file. Facts that the files do not hold are asked for on a
+    terminal, and can be given as options.
     """
-    from transd.inputs.discovery.proposal import propose
+    from transd.inputs.discovery.contents import list_contents
+    from transd.inputs.discovery.network import propose_template, stations_in
+    from transd.inputs.discovery.proposal import propose, sections_of_maps
     from transd.inputs.discovery.run_file import run_file_text
 
     folder = Path(os.path.abspath(folder))  # noqa: PTH100 (removes .. without following links)
-    out = out or Path(f"{folder.name or 'station'}.toml")
+    out = out or Path(f"{folder.stem if folder.is_file() else folder.name or 'station'}.toml")
     if out.exists() and not force:
         raise InputError(f"{out} exists; choose another name with --out, or overwrite it with --force")
     answers = partial(_answer, list(slowness), slowness_unit)
-    proposal = propose(folder, {key: value for key, value in stated.items() if value is not None}, answers)
+    keys = {key: value for key, value in stated.items() if value is not None}
+    contents = list_contents(folder, keys)
+    is_network = "channels" not in keys and len(stations_in(contents)) > 1
+    proposal = (
+        propose_template(folder, contents, keys, answers) if is_network else propose(contents, keys, answers)
+    )
     _check_complete(proposal, folder)
+    for section in sections_of_maps([path.absolute() for path in maps], contents.maps):
+        section.keys |= {"optional": True} if is_network else {}
+        proposal.sections.append(section)
     text = run_file_text(proposal.sections, folder, out)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
@@ -78,7 +98,10 @@ def init(
     except (OSError, UnicodeError) as error:
         raise InputError(f"cannot write {out}: {error}; choose another place with --out") from None
     click.echo(out)
-    click.echo(f"Next: transd check {shlex.quote(str(out))}", err=True)
+    name = shlex.quote(str(out))
+    click.echo(
+        f"Next: transd survey {name} --out survey" if is_network else f"Next: transd check {name}", err=True
+    )
 
 
 def _answer(slownesses: list[float], unit: str, key: str, question: str) -> dict[str, Any] | None:

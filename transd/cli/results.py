@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import click
 
@@ -42,7 +42,8 @@ def summary(result: Path, model: Path | None, as_json: bool) -> None:
 def plot(result: Path, out: Path | None, mantle: bool, **options: Any) -> None:
     """Draw the profile, the interfaces and the data fit.
 
-    DIR may also be the .nc file of a classical method, of a comparison or of a survey.
+    DIR may also be the .nc file of a classical method, of a comparison or of a survey, or the folder of a
+    combined survey.
     """
     default = ("mantle.png", "-mantle.png") if mantle else ("posterior.png", ".png")
     click.echo(transd.plot(result, out or _beside(result, *default), mantle=mantle, **options))
@@ -55,12 +56,13 @@ def plot(result: Path, out: Path | None, mantle: bool, **options: Any) -> None:
 @click.option(
     "--figures", type=click.Choice(["png", "pdf", "svg"]), help="Also save each figure in this format."
 )
-def report(
-    result: Path, model: Path | None, out: Path | None, figures: Literal["png", "pdf", "svg"] | None
-) -> None:
-    """Write a full report on a result as one HTML page."""
+@click.option(
+    "--stations/--no-stations", default=True, help="For a network, write each station's report too."
+)
+def report(result: Path, out: Path | None, **options: Any) -> None:
+    """Write a full report on a station, or on a combined survey, as one HTML page."""
     out = out or _beside(result, "report.html", ".html")
-    click.echo(transd.write_report(result, out, model=model, figures=figures))
+    click.echo(transd.write_report(result, out, **options))
 
 
 @click.command()

@@ -31,11 +31,17 @@ def _seconds(_context: click.Context, _option: click.Parameter, text: str | None
     raise click.BadParameter("write it as 90s, 45m, 1.5h or 1:30:00")
 
 
-_processes_option = click.option(
+processes_option = click.option(
     "--processes",
     type=click.IntRange(min=1),
     metavar="N",
     help="Local processes to use without MPI. By default one per core.",
+)
+wall_time_option = click.option(
+    "--wall-time",
+    callback=_seconds,
+    metavar="TIME",
+    help="Save and stop, with status 75, after this long: 90s, 45m, 1.5h or 1:30:00.",
 )
 
 
@@ -45,13 +51,8 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--out", type=Path, required=True, metavar="DIR", help="Folder for results and checkpoints."
         ),
-        _processes_option,
-        click.option(
-            "--wall-time",
-            callback=_seconds,
-            metavar="TIME",
-            help="Save and stop, with status 75, after this long: 90s, 45m, 1.5h or 1:30:00.",
-        ),
+        processes_option,
+        wall_time_option,
         click.option("--overwrite", is_flag=True, help="Discard what DIR holds of an earlier run."),
     )
     for option in reversed(options):
@@ -97,7 +98,7 @@ def run(source: Path, out: Path, processes: int | None, wall_time: float | None,
 @click.command()
 @click.argument("source", type=Path, metavar="RUN.toml")
 @click.argument("stations", nargs=-1, metavar="[STATION]...")
-@_processes_option
+@processes_option
 def compile(source: Path, stations: tuple[str, ...], processes: int | None) -> None:
     """Compile for a run ahead of its jobs.
 

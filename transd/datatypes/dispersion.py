@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -38,7 +39,7 @@ _DEEP_VS = 6.3
 
 
 class Dispersion(DispersionSource, DataSection):
-    """`[[dispersion]]`: one file of surface-wave velocities."""
+    """`[[dispersion]]`: one file of surface-wave velocities, or one set of maps."""
 
     spherical: bool = True
     """Whether the velocities were measured on a spherical Earth."""
@@ -52,7 +53,10 @@ class Dispersion(DispersionSource, DataSection):
     """
 
     def read(self, context: Context) -> Selection[Curve]:
-        return inputs.read_curves(self)
+        if self.map is None:
+            return inputs.if_present(inputs.read_curves, self)
+        stations = [selection.station for selection in context.recorded]
+        return inputs.if_present(partial(inputs.read_map, stations=stations), self)
 
     def reduce(self, records: Selection[Curve], context: Context) -> Iterator[Dataset]:
         for curve in records.used:
@@ -114,7 +118,7 @@ def prepare_dispersion(name: str, curve: Curve, section: Dispersion, reach: Reac
     term = {"period": period, "observed": speed, "correlated": section.errors == "correlated"}
     term |= {"spherical": section.spherical, **branch._asdict()}
     overtone = f", overtone {curve.mode}" if curve.mode else ""
-    file = section.file and section.file.name
+    file = curve.name if section.map else section.file and section.file.name
     return DispersionCurve(
         name=name,
         label=f"{curve.wave.title()} {curve.velocity} velocity{overtone}",

@@ -47,7 +47,7 @@ class Ellipticity(EllipticitySource, DataSection):
     """With "correlated", the errors have a part that is smooth in period, beside the independent part."""
 
     def read(self, context: Context) -> Selection[EllipticityCurve]:
-        return inputs.read_ellipticity(self)
+        return inputs.if_present(inputs.read_ellipticity, self)
 
     def reduce(self, records: Selection[EllipticityCurve], context: Context) -> Iterator[Dataset]:
         yield prepare_ellipticity(context.unique("ellipticity"), records.used[0], self)

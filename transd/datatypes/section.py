@@ -16,7 +16,7 @@ from transd.datatypes.harmonics import harmonics_of
 from transd.datatypes.stack_fit import Modelled
 from transd.datatypes.stacks import Stacks
 from transd.earth import BODY_WAVE_Q
-from transd.errors import InputError
+from transd.errors import NoData
 from transd.likelihood.dataset import Dataset
 from transd.likelihood.geometry import Reach
 from transd.likelihood.windows import Band
@@ -109,7 +109,14 @@ class Context:
     @cached_property
     def functions(self) -> dict[int, Selection[ReceiverFunction]]:
         """The traces of every `[[receiver_functions]]` section, by the section's `id`."""
-        return {id(s): inputs.read_receiver_functions(s) for s in self.settings.receiver_functions}
+        sections = self.settings.receiver_functions
+        return {id(s): inputs.if_present(inputs.read_receiver_functions, s) for s in sections}
+
+    @property
+    def recorded(self) -> list[Selection]:
+        """The records of all sections of seismograms and receiver functions that have any."""
+        selections: list[Selection] = [*self.seismograms.values(), *self.functions.values()]
+        return [selection for selection in selections if selection.used]
 
     def unique(self, name: str) -> str:
         """A name that no data set has yet: `name` itself, or else with a number added."""
@@ -139,7 +146,7 @@ class Context:
         rows += [_usage(name, left.name, left.reason, left.recording) for left in selection.left_out]
         used = [r for r, reason in judged if not reason]
         if not used:
-            raise InputError(f"{name}: no event is left; for example {rows[0].name}: {rows[0].reason}")
+            raise NoData(f"{name}: no event is left; for example {rows[0].name}: {rows[0].reason}")
         logger.info(f"{name}: {len(used)} of {len(rows)} events are used")
         self.usage += rows
         self.station = self.station if self.station.name else selection.station

@@ -24,6 +24,7 @@ import numpy as np
 
 from transd.errors import InputError
 from transd.execution.compilation import compile_for
+from transd.inputs.files import find_files
 from transd.posterior.opening import NoDrawsError, merge_unfinished, open_file
 from transd.problem import Problem
 from transd.problem.hashes import file_hash
@@ -103,6 +104,8 @@ def edits_since(stored: Manifest, settings: Settings) -> list[str]:
         if not key.startswith("sampler.") or key in ("sampler.prior_only", "sampler.leave_out")
     ]
     tables = [settings.prior.reference, *(s.file for s in (*settings.dispersion, *settings.ellipticity))]
+    with suppress(InputError):
+        tables += [path for s in settings.dispersion if s.map for path in find_files(s.map, "map")]
     digests = {digest for _, digest in stored.files}
     others = [
         p
@@ -191,6 +194,8 @@ def _compare_keys(stored: Manifest, wanted: Manifest) -> tuple[dict[str, str], d
     shared_sections = set(map(_section_of, old)) & set(map(_section_of, new))
     for key in old | new:
         in_one_release_only = (key in old) != (key in new) and _section_of(key) in shared_sections
+        if key.endswith(".optional"):  # If it matters, the inputs differ.
+            continue
         if old.get(key) == new.get(key) or (in_one_release_only and key not in wanted.stated):
             continue
         was, now = ("not set" if keys.get(key) is None else json.dumps(keys[key]) for keys in (old, new))

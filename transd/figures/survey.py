@@ -26,7 +26,7 @@ _SIDES = (
     ((0, -7), "center", "top"),
 )
 """The places to try for a label: its offset in points, and its horizontal and vertical alignment."""
-_DIRECT_PULSE = 10.0
+DIRECT_PULSE = 10.0
 """The colour scale ignores depths above this, km. They lie within about 1 s of the direct P, which swamps
 them."""
 
@@ -94,7 +94,7 @@ def plot_ccp_section(ax: Axes, survey: xr.DataTree) -> None:
     """Draw the common-conversion-point stack of Ps. Red marks an increase of velocity with depth."""
     stack = survey["section"].dataset["ccp"]
     model = style.literal(survey["section"].attrs["migration_model"])
-    deep = stack.where(stack["depth"] >= min(_DIRECT_PULSE, stack["depth"].values[-1] / 2)).values
+    deep = stack.where(stack["depth"] >= min(DIRECT_PULSE, stack["depth"].values[-1] / 2)).values
     limit = np.nanquantile(abs(deep), 0.995) if np.isfinite(deep).any() else 1
     label = f"Ps by conversion point,\nthrough {model}"
     _draw_section(ax, survey, stack, label, cmap=style.DIVERGING, vmin=-limit, vmax=limit)
@@ -118,14 +118,17 @@ def _draw_section(ax: Axes, survey: xr.DataTree, values: xr.DataArray, label: st
     ax.plot(along, above, "v", ms=4, color=style.BLACK, transform=ax.get_xaxis_transform(), clip_on=False)
 
 
-def _name_stations(ax: Axes, section: xr.Dataset) -> None:
+def name_stations(ax: Axes, distances: np.ndarray, names: np.ndarray) -> None:
     """Write the stations' names above the section. A name that would overlap is shifted or left out."""
-    room, last = np.ptp(section["distance"].values) / 55, -np.inf
-    options: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "bottom", "fontsize": 6.5}
-    for along, name in sorted(zip(section["along"].values, section["shown"].values, strict=True)):
-        if along >= last:
-            last = max(along, last + room)
-            ax.annotate(style.literal(name), (last, 0), (0, 8), rotation=90, **options)
+    room, last, places, labels = np.ptp(ax.get_xlim()) / 55, -np.inf, [], []
+    for along, name in sorted(zip(distances, names, strict=True)):
+        if along > last + room / 100:
+            places.append(last := max(along, last + room))
+            labels.append(style.literal(name))
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(np.clip(places, *ax.get_xlim()), labels, rotation=90, fontsize=6.5)
+    top.tick_params(length=0, pad=8)
+    top.spines["top"].set_visible(False)
 
 
 def save_figures(survey: xr.DataTree, folder: Path) -> None:
@@ -159,7 +162,7 @@ def _parts(survey: xr.DataTree) -> dict[str, Part]:
             for ax, plot in zip(axes, plots, strict=True):
                 plot(ax, survey)
                 ax.label_outer()
-            _name_stations(axes[0], survey["section"].to_dataset())
+            name_stations(axes[0], *(survey["section"].dataset[name].values for name in ("along", "shown")))
 
         parts["section"] = Part(draw_sections, "", 0.5 + 2.2 * len(plots))
     return parts

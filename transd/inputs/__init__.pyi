@@ -1,4 +1,7 @@
 from .files import find_files as find_files
+from .maps.curve import read_map as read_map
+from .optional import excuse as excuse
+from .optional import if_present as if_present
 from .screening.preview import preview as preview
 from .tables.curves import read_curves as read_curves
 from .tables.ellipticity import read_ellipticity as read_ellipticity
@@ -11,5 +14,6 @@ from .tables.table import Table as Table
 from .tables.table import read_table as read_table
 from .waveforms.events import read_events as read_events
 from .waveforms.events import read_sections as read_sections
+from .waveforms.heap import files_by_station as files_by_station
 from .waveforms.heap import sections_by_station as sections_by_station
 from .waveforms.receiver_functions import read_receiver_functions as read_receiver_functions

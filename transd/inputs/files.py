@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from transd.errors import InputError
+from transd.errors import InputError, NoData
 from transd.settings.encoding import decode
 
 MAX_FILES = 100_000
@@ -51,7 +51,8 @@ def find_files(patterns: Path | list[Path], key: str) -> list[Path]:
     below it.
     """
     found: dict[object, Path] = {}
-    for pattern in patterns if isinstance(patterns, list) else [patterns]:
+    patterns = patterns if isinstance(patterns, list) else [patterns]
+    for pattern in patterns:
         try:
             matches = _matches(pattern)
         except (OSError, ValueError) as error:
@@ -60,7 +61,11 @@ def find_files(patterns: Path | list[Path], key: str) -> list[Path]:
             status = path.stat()
             found.setdefault((status.st_dev, status.st_ino or path), path)
         if not matches:
-            raise InputError(f"`{key}`: no file matches {pattern}; {nearby(pattern)}")
+            # Only a section without any data may be left out, and not one that lacks some, or metadata.
+            is_absent = key == "files" and not (found or any(map(_matches, patterns)))
+            raise (NoData if is_absent else InputError)(
+                f"`{key}`: no file matches {pattern}; {nearby(pattern)}"
+            )
     if len(found) > MAX_FILES:
         check_size(list(found.values()), f"`{key}`")
     return list(found.values())

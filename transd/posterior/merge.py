@@ -28,7 +28,7 @@ def merge(frame: Path, histories: Mapping[int, History], target: Path, *, finish
     shutil.copyfile(frame, target)
     with (
         xr.open_datatree(io.BytesIO(frame.read_bytes()), engine="h5netcdf") as known,
-        _appending(target) as file,
+        appending(target) as file,
     ):
         writer = _Writer(file, known, histories)
         for row, history in enumerate(histories.values()):
@@ -64,7 +64,7 @@ class _DeferringFile(io.FileIO):
 
 
 @contextmanager
-def _appending(path: Path) -> Iterator[h5netcdf.File]:
+def appending(path: Path) -> Iterator[h5netcdf.File]:
     with _DeferringFile(path, "r+") as raw:
         try:
             with h5netcdf.File(raw, "r+", rdcc_nbytes=2**21) as file:

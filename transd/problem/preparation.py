@@ -12,7 +12,7 @@ from transd import inputs
 from transd.datatypes import DataSections
 from transd.datatypes.section import Context, DataSection, Usage
 from transd.datatypes.user import Data, OwnData, listed, prepare_data
-from transd.errors import InputError, recording_warnings
+from transd.errors import InputError, NoData, recording_warnings
 from transd.inputs.site import site_of
 from transd.likelihood.crust import moho_rule
 from transd.likelihood.dataset import Dataset, Gain, Noise, check_physics, noise_parameters
@@ -22,6 +22,7 @@ from transd.problem.hashes import file_hash, object_hashes
 from transd.problem.repeats import Counted
 from transd.records import Selection, Station
 from transd.runfile import Settings
+from transd.runfile.template import is_template
 from transd.sampler.chain import Chain, Schedule
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.prior.presets import make_prior, vs_bounds
@@ -97,6 +98,11 @@ class Builder:
     """Collects data sets from records."""
 
     def __init__(self, settings: Settings) -> None:
+        if is_template(settings):
+            raise InputError(
+                "this run file is a template, with {station} for each station's name; give it to "
+                "`transd survey`"
+            )
         prior = settings.prior
         self._reference = inputs.read_model(prior.reference) if prior.reference else None
         self._files: list[Path] = [prior.reference] if prior.reference else []
@@ -122,6 +128,8 @@ class Builder:
                     self.add_own(own)
                 _warn_of_missing(settings, self.context)
         if not (self.context.datasets or settings.sampler.prior_only):
+            if any(getattr(section, "optional", False) for section in data_sections(settings).values()):
+                raise InputError("no section of the run file has data for this station; see the warnings")
             raise InputError(
                 "the run file names no data; add [[waveforms]], [[receiver_functions]] or [[dispersion]], "
                 "or set sampler.prior_only = true"
@@ -142,7 +150,7 @@ class Builder:
     def _settle(self) -> None:
         """Take the site and `max_depth` from the records, where the run file leaves them out."""
         context, settings = self.context, self.settings
-        selections: list[Selection] = [*context.seismograms.values(), *context.functions.values()]
+        selections = context.recorded
         stations = (selection.station for selection in selections if not isnan(selection.station.elevation))
         station = next(stations, selections[0].station if selections else Station())
         settings = settings.model_copy(update={"site": site_of(settings.site, station)})
@@ -157,8 +165,11 @@ class Builder:
     def add(self, section: DataSection, records: Selection) -> None:
         self._files += records.files
         records = self._counted.without_repeats(records, section)
-        for dataset in section.reduce(records, self.context) if records.used else ():
-            self.context.datasets.append(dataset)
+        try:
+            for dataset in section.reduce(records, self.context) if records.used else ():
+                self.context.datasets.append(dataset)
+        except NoData as absence:
+            inputs.excuse(section, absence)
 
     def add_own(self, data: Data) -> None:
         if self.context.unique(data.name) != data.name:

@@ -1,30 +1,25 @@
-"""Fills the HTML template with figures and tables. Jinja escapes every value, so a user's text stays text."""
+"""The report on one station: its figures and its tables."""
 
-import base64
 import json
 import logging
 from collections.abc import Iterator
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import tomlkit
 import xarray as xr
 
 from transd.classical.comparison import METHODS, as_text, compare, remarks
 from transd.datatypes import DataSections
 from transd.errors import InputError
-from transd.figures import style
 from transd.figures.classical.pages import comparison_part
 from transd.figures.pages import Pages, Part
 from transd.posterior.diagnostics import verdict_of
 from transd.posterior.quantities import CRUST, position_in_words, settings_of
 from transd.report.events import galleries
+from transd.report.html import embedded, folder_for_figures, write_html
 from transd.report.methods import methods_of
-from transd.storage.atomic import make_folder, write_whole
-from transd.storage.formats import REPORT
-from transd.version import __version__
+from transd.storage.atomic import write_whole
 
 logger = logging.getLogger(__name__)
 
@@ -38,21 +33,16 @@ def write_page(pages: Pages, path: Path, results: Path | None, suffix: str | Non
     `results` is a folder in which to look for the results of classical methods. With `suffix`, the figures
     are also saved as files of that format.
     """
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path}: a report is an HTML page; end its name in .html")
-    folder = path.with_name(f"{path.stem}-figures") if suffix else None
-    make_folder(folder or path.parent)
+    folder = folder_for_figures(path, suffix)
 
     result = pages.result
     comparison = _comparison(result, results) if results else None
     parts, text = pages.parts, methods_of(result, pages.summary)
     if comparison:
         parts["methods"] = comparison_part(comparison)
-    source = files("transd.report").joinpath("report.html").read_text(encoding="utf-8")
-    template = jinja2.Template(
-        source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    page = template.render(
+    write_html(
+        "report.html",
+        path,
         summary=pages.summary,
         crust=[pages.summary.estimates[name] for name in CRUST],
         position=position_in_words(result),
@@ -67,10 +57,7 @@ def write_page(pages: Pages, path: Path, results: Path | None, suffix: str | Non
         versions=json.loads(result.attrs["versions"]),
         hashes=[["Input", "SHA-256"], *json.loads(result.attrs["input_hashes"]).items()],
         cpu_seconds=result.attrs["cpu_seconds"],
-        version=__version__,
-        format_version=REPORT.version,
     )
-    write_whole(path, page.encode(errors="replace"))
     if folder:
         write_whole(folder / "methods.txt", f"{text.paragraph}\n".encode())
         write_whole(folder / "references.bib", f"{text.bibtex}\n".encode())
@@ -94,10 +81,7 @@ def _comparison(result: xr.DataTree, folder: Path) -> xr.Dataset | None:
 def _drawn(pages: Pages, name: str, part: Part, folder: Path | None, suffix: str | None) -> str:
     """Draw a figure as a PNG data URL. With `folder`, also save it there."""
     with pages.page(part) as figure:
-        image = style.rendered(figure, "png", dpi=200)
-        if folder:
-            style.save(figure, folder / f"{name}.{suffix}")
-    return "data:image/png;base64," + base64.b64encode(image).decode()
+        return embedded(figure, folder and folder / f"{name}.{suffix}")
 
 
 def _chain_table(result: xr.DataTree) -> list[list[str]]:

@@ -1,51 +1,108 @@
-"""Templates: run files for many stations, in whose paths and texts `{station}` stands for each name."""
+"""Templates: run files for many stations, in whose paths and texts `{station}` stands for each name.
+
+A station's records are found in one of two ways. The placeholder may stand in a path, as in
+"data/{station}/*.sac". Or it stands in `channels`, and the headers then sort one heap of files by station.
+"""
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
 from typing import Any
 
 from pydantic import BaseModel
 
+from transd import inputs
 from transd.errors import InputError
 from transd.runfile.schema import Settings
+from transd.settings.sources import PLACEHOLDER, RecordSource
 
-PLACEHOLDER = "{station}"
-
-
-def for_station(template: Settings, name: str) -> Settings:
-    return _filled(template, name)
+_RECORDS = ("waveforms", "receiver_functions")
 
 
 def is_template(settings: Settings) -> bool:
-    return bool(_station_paths(settings))
+    return bool(_station_paths(settings) or _heaps(settings))
+
+
+class Template:
+    """A template whose heaps have been sorted, so that each station reads only its own files."""
+
+    def __init__(self, settings: Settings) -> None:
+        if not is_template(settings):
+            raise InputError(
+                f'no path in the template has {PLACEHOLDER}; write, say, files = "data/{PLACEHOLDER}/*.sac", '
+                f'or channels = "{PLACEHOLDER}.*" where the files of all stations lie together'
+            )
+        self.settings = settings
+        self._files = {place: _sorted_heap(source) for place, source in _heaps(settings).items()}
+
+    def stations(self, given: Iterable[str | os.PathLike[str]] | None = None) -> list[str]:
+        """The `given` names, or else those of all stations in the heaps or, without heaps, in the paths.
+
+        Only the last part of a given path is taken, so that a shell pattern such as data/XA.* chooses
+        stations.
+        """
+        paths = _station_paths(self.settings)
+        if given is not None:
+            listed = [given] if isinstance(given, str) else given
+            names = list(dict.fromkeys(PurePath(name).name for name in listed))
+        elif self._files:
+            names = sorted({name for heap in self._files.values() for name in heap})
+        else:
+            names = sorted({name for path in paths for name in _names_fitting(path)})
+        if not names:
+            place = (
+                "`channels` in the headers of `files`; mend one"
+                if self._files
+                else f"{paths[0]}; mend that path"
+            )
+            raise InputError(f"found no station for {place}, or give the stations' names")
+        if bad := [name for name in names if not name or name.startswith(".") or PurePath(name).name != name]:
+            raise InputError(f"{bad[0]!r} cannot be the name of a station, which is also that of its folder")
+        return names
+
+    def for_station(self, name: str) -> Settings:
+        settings = _filled(self.settings, name)
+        if settings.neighbours.radius:  # The classical methods then read the other stations' files too.
+            return settings
+        for (key, number), heap in self._files.items():
+            sections = getattr(settings, key)
+            sections[number] = sections[number].model_copy(update={"files": heap.get(name, [])})
+        return settings
 
 
 def _station_paths(settings: Settings) -> list[Path]:
     return [path for path in paths_in(settings) if PLACEHOLDER in str(path)]
 
 
-def stations_of(template: Settings, given: Iterable[str | os.PathLike[str]] | None = None) -> list[str]:
-    """The `given` names, or else those of all files and folders that fit the template's paths.
+def _heaps(settings: Settings) -> dict[tuple[str, int], RecordSource]:
+    """The sections whose files are those of all stations, by their key and their number."""
+    return {
+        (key, number): source
+        for key in _RECORDS
+        for number, source in enumerate(getattr(settings, key))
+        if source.files and PLACEHOLDER in (source.channels or "") and PLACEHOLDER not in str(source.files)
+    }
 
-    Only the last part of a given path is taken, so that a shell pattern such as data/XA.* chooses stations.
-    """
-    paths = _station_paths(template)
-    if not paths:
+
+def _sorted_heap(source: RecordSource) -> dict[str, list[Path]]:
+    """Each station's files. A placeholder at the start of `channels` stands for NETWORK.STATION, and one
+    after a network or its wildcard for STATION."""
+    first, second, *_ = [*(source.channels or "").split("."), ""]
+    if PLACEHOLDER not in (first, second) or not second:
         raise InputError(
-            f'no path in the template has {PLACEHOLDER}; write, say, files = "data/{PLACEHOLDER}/*.sac"'
+            f'`channels`: write "{PLACEHOLDER}.*", or "XA.{PLACEHOLDER}.*" for names without a network'
         )
-    if given is None:
-        names = sorted({name for path in paths for name in _names_fitting(path)})
-    else:
-        listed = [given] if isinstance(given, str) else given
-        names = list(dict.fromkeys(PurePath(name).name for name in listed))
-    if not names:
-        raise InputError(f"found no station for {paths[0]}; mend that path, or give the stations' names")
-    if bad := [name for name in names if not name or name.startswith(".")]:
-        raise InputError(f"{bad[0]!r} cannot be the name of a station, which is also that of its folder")
-    return names
+    heap: dict[str, list[Path]] = defaultdict(list)
+    for code, paths in inputs.files_by_station(inputs.find_files(source.files or [], "files")).items():
+        network, station = code.split(".")
+        if station and first == PLACEHOLDER:
+            heap[code] += paths
+        elif station and fnmatchcase(network.upper(), first.upper()):
+            heap[station] += paths
+    return dict(heap)
 
 
 def _filled(value: Any, name: str) -> Any:

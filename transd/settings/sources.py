@@ -17,6 +17,8 @@ UserHeader = Literal["user0", "user1", "user2", "user3", "user4", "user5", "user
 Patterns = RunPath | list[RunPath]
 Azimuth = Annotated[float, Field(ge=-360, le=360)]
 
+PLACEHOLDER = "{station}"
+"""What stands for each station's name in a template."""
 KM_PER_UNIT = {"s/km": 1.0, "s/deg": 6371 * pi / 180, "s/rad": 6371.0}
 """Divides a slowness in each unit to give s/km. The Earth's radius is 6371 km, as in iasp91."""
 SLOWNESS_RANGE = (0.005, 0.25)
@@ -63,7 +65,14 @@ def _as_names(value: Any) -> Any:
 Names = Annotated[list[str], BeforeValidator(_as_names)]
 
 
-class RecordSource(Section):
+class Source(Section):
+    """A section whose data are read from files."""
+
+    optional: bool = False
+    """Go on without this section, with a warning, at a station that has no files or no usable data for it."""
+
+
+class RecordSource(Source):
     """The keys that seismograms and receiver functions share."""
 
     files: Patterns | None = None
@@ -78,7 +87,8 @@ class RecordSource(Section):
     """The path of that wave, such as "SKS". By default it is the one that each record's pick or slowness
     shows, or else the direct one."""
     channels: str | None = None
-    """Pattern of the channels to use, as network.station.location.channel, such as "G.HYB.00.BH?"."""
+    """Pattern of the channels to use, as network.station.location.channel, such as "G.HYB.00.BH?". In a
+    template, "{station}.*" picks each station's records from the files of a whole network."""
     tag: str | None = None
     """The tag of the traces to use, where an ASDF file holds several versions of one record."""
     slowness: Positive | None = None
@@ -155,7 +165,7 @@ class ReceiverFunctionSource(RecordSource):
     """The components that were deconvolved. By default it follows from the convention and the channel."""
 
 
-class _CurveSource(Section):
+class _CurveSource(Source):
     file: RunPath | None = None
     table: Any = Field(default=None, exclude=True)
     """From Python: an array with those columns in place of `file`."""
@@ -182,6 +192,13 @@ class EllipticitySource(_CurveSource):
 class DispersionSource(_CurveSource):
     file: RunPath | None = None
     """Columns of period (s), velocity (km/s) and optionally its error, or SURF96 lines."""
+    map: Patterns | None = None
+    """In place of `file`: maps of velocity, which are read at the station's position. They are one NetCDF
+    file with all periods, or a NetCDF or text file for each period, which its name then gives."""
+    variable: str | None = None
+    """The variable of a NetCDF map to read, where it has several velocities."""
+    position: tuple[Annotated[float, Field(ge=-90, le=90)], Azimuth] | None = None
+    """The latitude and longitude at which to read `map`. By default it is that of the station's records."""
     wave: Wave | None = None
     """The kind of surface wave: "rayleigh" unless the file says otherwise. In a file of several curves, it
     selects among them, as do the next two keys."""
@@ -189,3 +206,11 @@ class DispersionSource(_CurveSource):
     """The kind of velocity: "phase" unless the file says otherwise."""
     mode: int | None = Field(default=None, ge=0, le=MAX_MODE)
     """0, the default, is the fundamental mode and 1 the first overtone."""
+
+    @model_validator(mode="after")
+    def _check_map(self) -> Self:
+        if self.map is not None and (self.file is not None or self.table is not None):
+            raise ValueError("give only one of `file`, `table` and `map`")
+        if self.map is None and (self.variable or self.position):
+            raise ValueError("`variable` and `position` say how to read a map; add `map`, or leave them out")
+        return self

@@ -96,6 +96,12 @@ def _with_revision(manifest: dict[str, Any]) -> dict[str, Any]:
     return {"revision": 2, "stated": []} | manifest
 
 
+def _without_run(digest: Any) -> Any:
+    """Digest 1 to 2: it has no elevation, no run file, and no receiver functions against time."""
+    digest["elevation"], digest.attrs["run"] = ((), np.nan), ""
+    return digest
+
+
 RESULT = Format()
 """`posterior.nc`, and `unfinished.nc`, which holds the groups that do not depend on the draws."""
 MANIFEST = Format((_files_apart_from_objects, _with_revision))
@@ -103,11 +109,15 @@ CHECKPOINT = Format((_state_by_name, _one_sampler))
 CLASSICAL = Format()
 COMPARISON = Format()
 INFLUENCE = Format()
-DIGEST = Format()
+DIGEST = Format((_without_run,))
 SURVEY = Format()
 """`survey.nc` and `survey.csv`."""
+COMBINED = Format()
+MODEL = Format()
 
 # These are written for other programs, and transd never reads them back.
 SUMMARY = Format()
+METHOD_TABLE = Format()
 PROFILE = Format()
+SECTION = Format()
 REPORT = Format()

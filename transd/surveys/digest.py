@@ -1,5 +1,6 @@
 """The digest of a station, which is the part of its result that a survey needs, and the table of all."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from transd.classical import receiver_functions, reference_model, to_depth
 from transd.posterior.profile import profile_of
 from transd.posterior.quantities import CRUST
 from transd.posterior.summary import summarise
+from transd.records import ReceiverFunction
 from transd.runfile import Settings
 from transd.storage.atomic import write_whole
 from transd.storage.formats import DIGEST, SURVEY
@@ -21,10 +23,12 @@ _LEVELS = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
 _UNITS = {"latitude": "degree_north", "longitude": "degree_east", "moho_depth": "km"}
 _UNITS |= dict.fromkeys(("vs", "crust_vp", "crust_vs"), "km/s")
 _NUMBERS = ("latitude", "longitude", *(name + end for name in CRUST for end in _LEVELS), "rhat", "ess")
+_LAGS = np.arange(0, 50.01, 0.1)
+"""The lags at which receiver functions are kept, s. They reach conversions from 350 km."""
 
 
 def digest_of(result: xr.DataTree, settings: Settings) -> xr.Dataset:
-    """The crust and Vs as medians with 95 % intervals, and the Ps receiver functions migrated to depth."""
+    """The crust and Vs as medians with 95 % intervals, the receiver functions, and the run file."""
     summary, profile = summarise(result), profile_of(result)
     notes = summary.warnings if summary.converged else [summary.verdict, *summary.warnings]
     digest = xr.Dataset(
@@ -38,6 +42,7 @@ def digest_of(result: xr.DataTree, settings: Settings) -> xr.Dataset:
         },
         attrs={
             "format_version": DIGEST.version,
+            "run": json.dumps(settings.model_dump(exclude_unset=True), default=str),
             "migration_model": settings.rf.model.name if settings.rf.model else "iasp91",
         },
     )
@@ -48,12 +53,13 @@ def digest_of(result: xr.DataTree, settings: Settings) -> xr.Dataset:
     for end, level in _LEVELS.items():
         digest["vs" + end] = profile["quantiles"].sel(level=level, drop=True)
     digest["interface_probability"] = profile["rise"] + profile["drop"]
-    return digest.assign(_migrated(settings, profile["depth"].values))
+    ps, sp = receiver_functions(settings, "P"), receiver_functions(settings, "S")
+    digest["elevation"] = next((some.station.elevation for some in (ps, sp) if some.used), np.nan)
+    return digest.assign(_migrated(ps.used, settings, profile["depth"].values) | _in_time(ps.used + sp.used))
 
 
-def _migrated(settings: Settings, depths: np.ndarray) -> dict[str, tuple]:
+def _migrated(traces: list[ReceiverFunction], settings: Settings, depths: np.ndarray) -> dict[str, tuple]:
     """Each receiver function's amplitude against depth, and its conversion point's offset in km."""
-    traces = receiver_functions(settings).used
     if not traces:
         return {}
     model = reference_model(settings)
@@ -62,6 +68,24 @@ def _migrated(settings: Settings, depths: np.ndarray) -> dict[str, tuple]:
         "amplitude": (("trace", "depth"), migrated[:, 0]),
         "offset": (("trace", "depth"), migrated[:, 1]),
         "back_azimuth": ("trace", [trace.back_azimuth for trace in traces]),
+    }
+
+
+def _in_time(traces: list[ReceiverFunction]) -> dict[str, tuple]:
+    """Ps and Sp against lag. Sp is reversed in time and sign, so that a rise in Vs is positive in both."""
+    if not traces:
+        return {}
+    signs = [1 if trace.phase == "P" else -1 for trace in traces]
+    rows = [
+        s * np.interp(s * _LAGS, t.times, t.data, np.nan, np.nan) for s, t in zip(signs, traces, strict=True)
+    ]
+    return {
+        "lag": ("lag", _LAGS),
+        "rf": (("ray", "lag"), np.array(rows, np.float32)),
+        **{
+            f"rf_{key}": ("ray", [getattr(t, key) for t in traces])
+            for key in ("phase", "slowness", "back_azimuth")
+        },
     }
 
 

@@ -15,8 +15,7 @@ from transd.parallel.local import LocalLink
 from transd.parallel.pool import Coordinator, Worker, as_transd_error
 from transd.parallel.stopping import Stopped
 from transd.posterior.opening import open_file
-from transd.runfile import Settings
-from transd.runfile.template import for_station
+from transd.runfile.template import Template
 from transd.storage.atomic import write_whole
 from transd.storage.folder import RunFolder
 from transd.storage.formats import DIGEST
@@ -69,7 +68,7 @@ class StationFolder(RunFolder):
             return without_result("failed", str(error))
 
 
-def outcomes(template: Settings, out: Path, names: list[str]) -> dict[str, xr.Dataset]:
+def outcomes(template: Template, out: Path, names: list[str]) -> dict[str, xr.Dataset]:
     """The digests of these stations and of all others in the folder. Those of other settings are stale."""
     stored = {path.parent.name for file in ("digest.nc", "failure.txt") for path in out.glob(f"*/{file}")}
     folders = {
@@ -82,7 +81,7 @@ def outcomes(template: Settings, out: Path, names: list[str]) -> dict[str, xr.Da
             manifests[name] = read_manifest(folders[name].manifest)
     latest = max((manifest.revision for manifest in manifests.values()), default=0)
     for name, manifest in manifests.items():
-        edits = edits_since(manifest, for_station(template, name))
+        edits = edits_since(manifest, template.for_station(name))
         if manifest.revision < latest:
             edits.append("an earlier release made it")
         if edits:
@@ -94,7 +93,7 @@ def outcomes(template: Settings, out: Path, names: list[str]) -> dict[str, xr.Da
 class InvertStations:
     """The task of a survey. Of n ranks, each inverts every n-th station."""
 
-    template: Settings
+    template: Template
     stations: list[str]
     out: Path
     overwrite: bool
@@ -120,14 +119,14 @@ class InvertStations:
         def warn(text: str) -> None:
             worker.tell(StationReport(name, warning=text))
 
-        settings = for_station(self.template, name)
+        settings = self.template.for_station(name)
         alone = Coordinator(LocalLink(1), worker.alarm, worker.should_stop)
         progress = nullcontext(lambda done: worker.tell(StationReport(name, done)))
         folder.failure.unlink(missing_ok=True)
         # The full logs of many stations would be unreadable, so only warnings are shown, by station.
         with redirecting_warnings(warn, propagate=False):
             invert(alone, settings, folder, self.overwrite, lambda _label: progress)
-            if not folder.is_digested:
+            if not folder.outcome().attrs.get("run"):  # An earlier release's digest is made again too.
                 worker.alarm.heed_signal()
                 write_netcdf(digest_of(open_file(folder.result), settings), folder.digest)
 

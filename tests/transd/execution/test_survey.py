@@ -14,7 +14,7 @@ from testbed.runs import differing_groups
 from tests.transd.execution.runs import ENDLESS, errors_in, needs_mpi, write_run
 from transd.parallel import progress
 from transd.runfile import load_settings
-from transd.runfile.template import for_station, stations_of
+from transd.runfile.template import Template
 from transd.surveys.section import GreatCircle, section_of
 
 ODD = "=1+$x^$"
@@ -46,7 +46,7 @@ def test_ranks_invert_all_but_the_broken_station(network, tmp_path):
         odd, good, broken = csv.DictReader(file)
     assert (odd["station"], broken["status"], broken["moho_depth"]) == (f"'{ODD}", "failed", "")
     assert "cut short" in broken["note"]
-    alone = transd.run(for_station(load_settings(network), "A"), processes=1)
+    alone = transd.run(Template(load_settings(network)).for_station("A"), processes=1)
     assert set(differing_groups(alone, transd.open_result(out / "A"))) <= {"prior"}
     assert float(good["moho_depth"]) == pytest.approx(np.median(alone["posterior/moho_depth"]))
     with xr.open_datatree(out / "survey.nc", engine="h5netcdf") as tree:
@@ -84,12 +84,12 @@ def test_stations_are_found_by_folder_or_by_file(tmp_path):
     for name in ("XA.1_rayleigh.txt", "XA.2_rayleigh.txt", "notes.txt", "._XA.1_rayleigh.txt"):
         (tmp_path / name).touch()
     template = load_settings({"dispersion": {"file": tmp_path / "{station}_rayleigh.txt"}})
-    assert stations_of(template) == ["XA.1", "XA.2"]
-    assert stations_of(template, ["data/B/", "A", "B"]) == ["B", "A"]
+    assert Template(template).stations() == ["XA.1", "XA.2"]
+    assert Template(template).stations(["data/B/", "A", "B"]) == ["B", "A"]
     with pytest.raises(transd.InputError, match="cannot be the name"):
-        stations_of(template, [".."])
+        Template(template).stations([".."])
     with pytest.raises(transd.InputError, match="no path in the template"):
-        stations_of(load_settings({"dispersion": {"file": "curve.txt"}}))
+        Template(load_settings({"dispersion": {"file": "curve.txt"}}))
 
 
 def digest(latitude, longitude, back_azimuth=90.0):

@@ -63,7 +63,9 @@ def receiver_functions(settings: StationSettings, phase: Phase = "P") -> Selecti
     for events in inputs.read_sections(settings.waveforms, phase):
         made: list[ReceiverFunction] = [deconvolve(event, settings.rf) for event in events.used]
         parts.append(Selection(made, events.left_out, events.station, events.files))
-    parts += [inputs.read_receiver_functions(s) for s in settings.receiver_functions if s.phase == phase]
+    ready = [source for source in settings.receiver_functions if source.phase == phase]
+    parts += [inputs.if_present(inputs.read_receiver_functions, source) for source in ready]
+    parts = [part for part in parts if part.used]
 
     used: list[ReceiverFunction] = []
     left_out = [item for part in parts for item in part.left_out]

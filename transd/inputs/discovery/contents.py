@@ -22,7 +22,7 @@ from transd.inputs.tables.table import Table, parse_table
 from transd.inputs.waveforms.archive import split_continuous
 from transd.inputs.waveforms.channel import Channel, to_channel
 from transd.inputs.waveforms.conventions import recognised
-from transd.inputs.waveforms.grouping import group_channels
+from transd.inputs.waveforms.grouping import group_by, group_channels
 from transd.settings.encoding import read_text
 
 Kind = Literal["waveforms", "receiver_functions"]
@@ -39,7 +39,6 @@ _NOT_DATA = {
     ".log",
     ".html",
     ".svg",
-    ".nc",
     ".pdf",
 }
 """Suffixes of files that are skipped unread."""
@@ -54,6 +53,11 @@ class Batch(NamedTuple):
     place: Path
     """Their folder, or the file itself for an archive or a text file."""
 
+    @property
+    def likely_phase(self) -> str:
+        """The phase that the name of the place suggests."""
+        return "S" if re.search(r"(?i)(?<![a-z])s(p|rf)?(?![a-z])", self.place.stem) else "P"
+
 
 @dataclass
 class Contents:
@@ -64,7 +68,16 @@ class Contents:
     stations: list[Path] = field(default_factory=list)
     tables: list[Path] = field(default_factory=list)
     """Text files that may hold dispersion or ellipticity."""
+    maps: list[Path] = field(default_factory=list)
+    """NetCDF files that may hold maps of velocity."""
+    codes: dict[Path, set[str]] = field(default_factory=lambda: defaultdict(set))
+    """The stations in each file of records, as NETWORK.STATION."""
     refused: list[str] = field(default_factory=list)
+
+    def note(self, path: Path, code: str) -> None:
+        network, station, *_ = [*code.split("."), ""]
+        if station:
+            self.codes[path].add(f"{network}.{station}")
 
 
 def list_contents(folder: Path, stated: Mapping[str, Any]) -> Contents:
@@ -77,11 +90,15 @@ def list_contents(folder: Path, stated: Mapping[str, Any]) -> Contents:
     paths, archive = split_continuous(_walk(folder))
     if archive:
         contents.batches[Batch("waveforms", phase, folder)] = [file.path for file in archive]
+    for file in archive:
+        contents.note(file.path, file.code)
     check_size(paths, str(folder))
     for path in paths:
         try:
             kind = format_of(path)
-            if kind in ("quakeml", "stationxml"):
+            if path.suffix.lower() == ".nc":
+                contents.maps.append(path)
+            elif kind in ("quakeml", "stationxml"):
                 (contents.events if kind == "quakeml" else contents.stations).append(path)
             elif kind == "text":
                 _sort_text(path, phase, contents)
@@ -93,20 +110,23 @@ def list_contents(folder: Path, stated: Mapping[str, Any]) -> Contents:
         except InputError as error:
             contents.refused.append(str(error))
     for place, found in channels.items():
-        groups = group_channels([channel for _, channel in found])
+        by_station = group_by([channel for _, channel in found], lambda c: tuple(c.code.split(".")[:-2]))
+        events = [group_channels(own) for own in by_station.values()]
+        groups = [group for own in events for group in own]
         file_of = {id(channel): path for path, channel in found}
         # Subfolders that hold one event each go into one section together.
-        is_event = len(groups) == 1 and place != folder and place.is_dir()
+        is_event = all(len(own) == 1 for own in events) and place != folder and place.is_dir()
         for group in groups:
             for channel in group:
                 batch = _batch_of(channel, group, stated, folder if is_event else place)
                 contents.batches[batch].append(file_of[id(channel)])
+                contents.note(file_of[id(channel)], channel.code)
     contents.batches = {batch: sorted(set(paths)) for batch, paths in contents.batches.items()}
     return contents
 
 
 def _walk(folder: Path) -> list[Path]:
-    paths: list[Path] = []
+    paths = [folder] if folder.is_file() else []
     for place, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
         found = (Path(place, name) for name in sorted(names) if not name.startswith("."))

@@ -1,20 +1,23 @@
 """Proposes the data sections of a run file for a folder, and tests each by reading its files."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from transd.errors import InputError
-from transd.inputs.discovery.contents import Batch, Contents, list_contents, patterns_for
+from transd.inputs.discovery.contents import Batch, Contents, patterns_for
 from transd.inputs.files import format_of
+from transd.inputs.maps.curve import maps_of
 from transd.inputs.tables.curves import IsEllipticity, read_curves
 from transd.inputs.tables.ellipticity import read_ellipticity
 from transd.inputs.waveforms.events import read_events
 from transd.inputs.waveforms.loading import MissingKey
 from transd.inputs.waveforms.receiver_functions import read_receiver_functions
-from transd.records import Selection
+from transd.records import Curve, Selection
 from transd.settings.messages import validated
 from transd.settings.sources import (
     DispersionSource,
@@ -50,6 +53,8 @@ class Proposed:
     missing: list[MissingKey] = field(default_factory=list)
     spare: bool = False
     """Whether the section is left unused, since its phase is used in another form and would count twice."""
+    stations: frozenset[str] = frozenset()
+    """In a template, the stations that have files for it. `selection` is then that of one of them."""
 
     @property
     def size(self) -> int:
@@ -68,27 +73,41 @@ class Proposal(NamedTuple):
     """The reasons why files that look like data are not used."""
 
 
-def propose(folder: Path, stated: Mapping[str, Any], ask: Ask) -> Proposal:
-    """The sections for the data in `folder`. `stated` holds keys that the user gave for all the records."""
-    contents = list_contents(folder, stated)
+def propose(contents: Contents, stated: Mapping[str, Any], ask: Ask) -> Proposal:
+    """The sections for one station. `stated` holds keys that the user gave for all the records."""
     sections, refused = [], contents.refused
     for batch in contents.batches:
         try:
-            sections += _sections_of(batch, _keys_of(batch, contents, stated), ask)
+            sections += sections_of(batch, keys_of(batch, contents, stated), ask)
         except InputError as error:
             refused.append(str(error))
     sections = _joined(sections)
-    for phase in "PS":
-        _choose_form([section for section in sections if section.keys["phase"] == phase])
+    choose_forms(sections)
     for path in contents.tables:
         try:
-            sections.append(_curve_in(path))
+            sections.append(curve_in(path))
         except InputError as error:
             refused.append(str(error))
     return Proposal(sections, refused)
 
 
-def _curve_in(path: Path) -> Proposed:
+def sections_of_maps(given: Sequence[Path], found: Sequence[Path]) -> list[Proposed]:
+    """A section for each `given` pattern of maps, or else for each file of maps that was `found`."""
+    sections = []
+    for pattern in given or found:
+        try:
+            _, maps, kind = maps_of(DispersionSource(map=pattern))
+        except InputError:
+            if given:
+                raise
+            continue
+        period, speed = np.array([(one.period, np.nanmedian(one.speed)) for one in maps]).T
+        typical = Curve(name=pattern.name, period=period, speed=speed, **kind._asdict())
+        sections.append(Proposed("dispersion", {"map": pattern}, Selection([typical])))
+    return sections
+
+
+def curve_in(path: Path) -> Proposed:
     keys = {"file": path} | _kind_in_name(path)
     try:
         return Proposed("dispersion", keys, read_curves(validated(DispersionSource, keys, "init")))
@@ -102,7 +121,7 @@ def _read(kind: str, keys: dict[str, Any]) -> Selection:
     return read_receiver_functions(validated(ReceiverFunctionSource, keys, "init"))
 
 
-def _keys_of(batch: Batch, contents: Contents, stated: Mapping[str, Any]) -> dict[str, Any]:
+def keys_of(batch: Batch, contents: Contents, stated: Mapping[str, Any]) -> dict[str, Any]:
     """The keys for a batch of files. The phase only has its place among them."""
     paths = contents.batches[batch]
     keys: dict[str, Any] = {"files": patterns_for(paths), "phase": None}
@@ -116,9 +135,9 @@ def _keys_of(batch: Batch, contents: Contents, stated: Mapping[str, Any]) -> dic
     return keys
 
 
-def _sections_of(batch: Batch, keys: dict[str, Any], ask: Ask) -> list[Proposed]:
+def sections_of(batch: Batch, keys: dict[str, Any], ask: Ask) -> list[Proposed]:
     """One section for each phase that a batch can be read as. If there is none, the first error is raised."""
-    hint = "S" if re.search(r"(?i)(?<![a-z])s(p|rf)?(?![a-z])", batch.place.stem) else "P"
+    hint = batch.likely_phase
     errors: list[InputError] = []
     found: list[Proposed] = []
     # Seismograms that name no phase may hold either, or both.
@@ -180,6 +199,11 @@ def _joined(sections: list[Proposed]) -> list[Proposed]:
                 first.missing.append(error)
         joined.append(first)
     return sorted(joined, key=lambda section: (section.kind != "waveforms", section.keys["phase"]))
+
+
+def choose_forms(sections: list[Proposed]) -> None:
+    for phase in "PS":
+        _choose_form([section for section in sections if section.keys["phase"] == phase])
 
 
 def _choose_form(sections: list[Proposed]) -> None:

@@ -31,6 +31,9 @@ def run_file_text(sections: list[Proposed], folder: Path, out: Path) -> str:
     """The text of the run file `out` for the data in `folder`. Spare sections are commented out."""
     used = [section for section in sections if not section.spare]
     head = "# A run file for transd. Paths are relative to it.\n"
+    if any(section.stations for section in sections):
+        head = "# A template for `transd survey`. Paths are relative to it, and {station} is each name.\n"
+        return "\n".join([head, *(_data_section(section, out) for section in sections), _OPTIONAL])
     if not any(section.selection and section.selection.station.name for section in used):
         head += tomlkit.dumps({"station": folder.name})
     parts = [head, *(_data_section(section, out) for section in sections)]
@@ -53,12 +56,14 @@ def _summary(section: Proposed) -> str:
         curves = (
             f"{c.wave.title()} {c.velocity} velocity, {c.period[0]:.3g} to {c.period[-1]:.3g} s" for c in used
         )
-        return "; ".join(curves) + "."
+        return "; ".join(curves) + (f", at {len(section.stations)} stations." if section.stations else ".")
     if section.kind == "ellipticity":
         return f"Rayleigh ellipticity, {used[0].period[0]:.3g} to {used[0].period[-1]:.3g} s."
     noun = "event" if section.kind == "waveforms" else "receiver function"
     text = f"{len(used)} {section.keys['phase']} {noun}{'' if len(used) == 1 else 's'}"
     text += f", and {len(left_out)} left out." if left_out else "."
+    if section.stations:
+        text = f"{section.keys['phase']} {noun}s at {len(section.stations)} stations."
     if section.spare:
         text += " Not used: with the other section of this phase, events would count twice."
     return text

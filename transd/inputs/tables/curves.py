@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from transd.errors import InputError
+from transd.errors import InputError, NoData
 from transd.inputs.files import nearby
 from transd.inputs.tables.dispersion import SPEED_RANGE, VALUES, assumed_header, measured_in
 from transd.inputs.tables.headings import ELLIPTICITY, header_of, remedy, role_of
@@ -50,7 +50,7 @@ def existing(file: Path | None, section: str) -> Path:
     if file is None:
         raise InputError(f"[[{section}]] needs `file`, or from Python `table`")
     if not file.exists():
-        raise InputError(f"[[{section}]], `file`: there is no {file}; {nearby(file)}")
+        raise NoData(f"[[{section}]], `file`: there is no {file}; {nearby(file)}")
     return file
 
 

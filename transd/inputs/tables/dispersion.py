@@ -66,7 +66,7 @@ def measured_in(table: Table, labels: list[str], source: DispersionSource) -> Me
     title = "\n".join(
         line for line in table.preamble if not (value.label in line and axis.label in line and is_own)
     )
-    to_km = _to_km(value.label) or _to_km(title)
+    to_km = factor_to_km(value.label) or factor_to_km(title)
     if role == "wavelength" and np.nanmin(value.values) > SPEED_RANGE[1]:
         to_km = to_km or 1e-3
     is_slowness = role_of(value.label) == "slowness"
@@ -129,7 +129,7 @@ def _owners(labels: list[str], role: str) -> Iterator[str]:
             owner = label
 
 
-def _to_km(text: str) -> float | None:
+def factor_to_km(text: str) -> float | None:
     """The factor to km/s, if the text names a unit of velocity."""
     if re.search(r"km ?[/_ .·]? ?s", text):
         return 1.0
@@ -145,7 +145,7 @@ def _per_km(slowness: Column) -> float:
 
 def _error_factor(error: Column, value: Column, speed: np.ndarray) -> np.ndarray | float:
     """What takes an error to km/s. Without a unit of its own, it has that of its value."""
-    return _to_km(error.label) or speed / value.values
+    return factor_to_km(error.label) or speed / value.values
 
 
 def _length_unit(table: Table, wavelength: Column, to_km: float | None) -> float:

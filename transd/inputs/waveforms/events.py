@@ -15,6 +15,7 @@ import numpy as np
 from transd.errors import InputError
 from transd.inputs.files import Unusable, find_files, format_of, listed
 from transd.inputs.formats import Metadata, read_metadata
+from transd.inputs.optional import if_present
 from transd.inputs.screening import screened
 from transd.inputs.waveforms import clashes, grouping, lqt, phases, rays
 from transd.inputs.waveforms.archive import ContinuousFile
@@ -52,9 +53,9 @@ def read_sections(sources: Sequence[WaveformSource], phase: Phase | None = None)
     def read(number: int) -> Selection[Event]:
         source = sources[number]
         alike = [n for n, s in enumerate(sources) if s.phase == "P" and s.channels == source.channels]
-        if source.phase == "S" and (source.orient or source.retime) and len(alike) == 1:
-            return read_events(source, read(alike[0]).sensor)
-        return read_events(source)
+        is_corrected = source.phase == "S" and (source.orient or source.retime) and len(alike) == 1
+        sensor = read(alike[0]).sensor if is_corrected and read(alike[0]).used else None
+        return if_present(partial(read_events, sensor=sensor), source)
 
     return [read(number) for number, source in enumerate(sources) if phase in (None, source.phase)]
 

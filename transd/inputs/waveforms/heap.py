@@ -13,21 +13,24 @@ from transd.settings.sources import RecordSource
 S = TypeVar("S", bound=RecordSource)
 
 
+def files_by_station(paths: list[Path]) -> dict[str, list[Path]]:
+    """The files that hold records of each station, by NETWORK.STATION. The network may be empty."""
+    files: dict[str, dict[Path, None]] = defaultdict(dict)
+    for code, path in _codes(paths):
+        files[".".join(code.split(".")[:2])][path] = None
+    return {name: list(own) for name, own in sorted(files.items())}
+
+
 def sections_by_station(source: S) -> dict[str, S]:
     """A section for each station in the `files` of this one, by NETWORK.STATION, with only its own files.
 
     Each keeps the location and the channels of the pattern in `channels`.
     """
-    files: dict[str, dict[Path, None]] = defaultdict(dict)
-    for code, path in _codes(find_files(source.files, "files") if source.files else []):
-        files[".".join(code.split(".")[:2])][path] = None
     parts = (source.channels or "*").split(".")
     rest = ".".join(parts[2:]) or ("*" if len(parts) > 1 else f"*.{parts[0]}")
     return {
-        name: source.model_copy(
-            update={"files": list(paths), "channels": f"{name}.{rest}", "drop": [], "keep": []}
-        )
-        for name, paths in sorted(files.items())
+        name: source.model_copy(update={"files": paths, "channels": f"{name}.{rest}", "drop": [], "keep": []})
+        for name, paths in files_by_station(find_files(source.files, "files") if source.files else []).items()
     }
 
 

@@ -12,7 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 import obspy
 
-from transd.errors import InputError
+from transd.errors import InputError, NoData
 from transd.inputs.files import Unusable, check_size, find_files, format_of, listed
 from transd.inputs.formats import Contents, read_traces
 from transd.inputs.tables.table import Table, array_table, read_table
@@ -125,6 +125,8 @@ def load_channels(
         _load_files(loaded, source, components, required)
         if windows and archive:
             _load_archive(loaded, source, archive, windows)
+    elif source.files is not None:
+        raise NoData(f"none of the {source.phase} records is of {source.channels or 'this station'}")
     else:
         raise InputError("each section of seismograms or receiver functions needs `files`")
 
@@ -220,7 +222,7 @@ def _chosen_codes(held: set[str], pattern: str | None) -> set[str]:
     if pattern is not None and held:
         wanted = pattern.upper() if "." in pattern else f"*.{pattern.upper()}"
         if not (chosen := {code for code in held if fnmatchcase(code.upper(), wanted)}):
-            raise InputError(f"`channels`: nothing matches {pattern!r}; the data hold {listed(held)}")
+            raise NoData(f"`channels`: nothing matches {pattern!r}; the data hold {listed(held)}")
     codes = {tuple(code.upper().split(".")[:2]) for code in chosen}
     if any(len({code[part] for code in codes if code[1]} - {""}) > 1 for part in (0, 1)):
         names = [".".join(code) for code in sorted(codes) if code[1]]
@@ -254,4 +256,4 @@ def nothing_usable(source: RecordSource, what: str, left_out: list[LeftOut]) -> 
     for key in ("onset", "slowness"):
         if any(item.reason.endswith(f"state `{key}`") for item in left_out):
             return MissingKey("\n".join(lines), key)
-    return InputError("\n".join(lines))
+    return NoData("\n".join(lines))

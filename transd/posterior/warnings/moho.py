@@ -52,6 +52,12 @@ def moho_modes(depths: np.ndarray) -> list[Mode]:
     return sorted(modes, key=lambda mode: -mode.probability)
 
 
+def is_resolved(depths: np.ndarray) -> bool:
+    """Whether these draws of the Moho have one mode, and a narrow interval."""
+    lower, median, upper = np.quantile(depths, [0.025, 0.5, 0.975])
+    return len(moho_modes(depths)) == 1 and upper - lower <= _WIDEST_INTERVAL * median
+
+
 def about_moho(result: xr.DataTree, modes: list[Mode]) -> Iterator[str]:
     depths = result["posterior"].dataset["moho_depth"].values.ravel()
     prior = prior_of(result)

@@ -1,0 +1,121 @@
+"""Proposes the sections of a template, for a folder that holds the records of many stations."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from transd.errors import InputError, redirecting_warnings
+from transd.inputs.discovery.contents import Batch, Contents
+from transd.inputs.discovery.proposal import (
+    Ask,
+    Proposal,
+    Proposed,
+    choose_forms,
+    curve_in,
+    keys_of,
+    sections_of,
+)
+from transd.settings.sources import PLACEHOLDER
+
+_MOST_TRIED = 10
+"""The stations at which a section is tried before it is given up. A design choice, which bounds the wait."""
+
+
+def stations_in(contents: Contents) -> set[str]:
+    """The stations of a folder, as NETWORK.STATION. One that also appears without its network counts once."""
+    codes = set().union(*contents.codes.values())
+    return codes - {"." + code.partition(".")[2] for code in codes if not code.startswith(".")}
+
+
+def propose_template(folder: Path, contents: Contents, stated: Mapping[str, Any], ask: Ask) -> Proposal:
+    """The sections that give each station its records, by their headers, and its curves, by their paths."""
+    codes = set().union(*contents.codes.values())
+    is_short = _has_short_names(codes, contents.tables)
+    names = {code: code.partition(".")[2] if is_short else code for code in codes}
+    channels = f"*.{PLACEHOLDER}.*" if is_short else f"{PLACEHOLDER}.*"
+    sections, refused, merged = [], contents.refused, _merged(contents)
+    for batch in merged.batches:
+        files: dict[str, list[Path]] = defaultdict(list)
+        for path in merged.batches[batch]:
+            for code in contents.codes[path]:
+                files[code].append(path)
+        try:
+            keys = keys_of(batch, merged, stated)
+            for section in _tried(batch, keys, files, ask):
+                section.keys |= {"files": keys["files"], "channels": channels}
+                sections.append(replace(section, stations=frozenset(map(names.__getitem__, files))))
+        except InputError as error:
+            refused.append(str(error))
+    sections.sort(key=lambda section: (section.kind != "waveforms", section.keys["phase"]))
+    choose_forms(sections)
+    everyone = frozenset(names.values())
+    for pattern, own in _tables_by_pattern(folder, contents.tables, everyone).items():
+        try:
+            section = curve_in(next(iter(own.values())))
+            section.keys["file"] = pattern
+            sections.append(replace(section, stations=everyone if "" in own else frozenset(own)))
+        except InputError as error:
+            refused.append(str(error))
+    for number, section in enumerate(section for section in sections if not section.spare):
+        # A station's few S events may all be unusable, so only the first section can be counted on.
+        if section.stations != everyone or (number and section.keys.get("phase")):
+            section.keys["optional"] = True
+    return Proposal(sections, refused)
+
+
+def _has_short_names(codes: set[str], tables: list[Path]) -> bool:
+    """Whether stations are named without their network, as some lack one or the curves' paths omit it."""
+    short = {code.partition(".")[2] for code in codes}
+    with_network, without = (
+        {name for path in tables for name in _names_in(str(path), own)} for own in (codes, short)
+    )
+    return any(code.startswith(".") for code in codes) or (
+        len(short) == len(codes) and len(without) > len(with_network)
+    )
+
+
+def _names_in(text: str, names: set[str] | frozenset[str]) -> list[str]:
+    return [name for name in names if name in text and re.search(_whole(name), text)]
+
+
+def _whole(name: str) -> str:
+    return rf"(?<![A-Za-z\d]){re.escape(name)}(?![A-Za-z\d])"
+
+
+def _merged(contents: Contents) -> Contents:
+    """The same contents, with one batch for each kind of record and phase, whatever their folders."""
+    batches: dict[Batch, list[Path]] = defaultdict(list)
+    for batch, paths in contents.batches.items():
+        if named := [path for path in paths if contents.codes[path]]:
+            batches[Batch(batch.kind, batch.phase, Path("" if batch.phase else batch.likely_phase))] += named
+        else:
+            contents.refused.append(f"{batch.place}: no header names the station")
+    return replace(contents, batches={batch: sorted(set(paths)) for batch, paths in batches.items()})
+
+
+def _tried(batch: Batch, keys: dict[str, Any], files: Mapping[str, list[Path]], ask: Ask) -> list[Proposed]:
+    """The sections of a batch, as the first station that can be read shows them. Rich stations come first."""
+    errors = []
+    for code in sorted(files, key=lambda code: (-len(files[code]), code))[:_MOST_TRIED]:
+        try:
+            with redirecting_warnings(lambda _: None, propagate=False):
+                return sections_of(batch, keys | {"files": files[code], "channels": f"{code}.*"}, ask)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _tables_by_pattern(
+    folder: Path, tables: list[Path], names: frozenset[str]
+) -> dict[Path, dict[str, Path]]:
+    """Tables whose paths differ only by a station's name, by that name. It is empty for a table of all."""
+    found: dict[Path, dict[str, Path]] = defaultdict(dict)
+    for path in tables:
+        within = path.relative_to(folder).as_posix()
+        name = max(_names_in(within, names), key=len, default="")
+        found[folder / re.sub(_whole(name), PLACEHOLDER, within) if name else path][name] = path
+    # Beside the stations' own curves, one that names no station is that of a station without records.
+    return {pattern: own for pattern, own in found.items() if "" not in own} or found

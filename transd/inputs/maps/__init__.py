@@ -1,0 +1,1 @@
+"""Maps of surface-wave velocity, from which a station's dispersion curve is read."""

@@ -1,0 +1,95 @@
+"""Gives each state of a patch's chains one draw of a station, by importance resampling.
+
+In a state, the station's component z gives its fields the density q(x) with neighbours, and q₀(x) without. A
+draw x of the station's own run therefore has the weight P(z | x) q(x) / q₀(x). Without neighbours that is its
+own posterior again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from transd.network.fields import Scale
+from transd.network.gaussians import Mixture
+from transd.network.gibbs import APART, Normal
+from transd.network.profiles import Profiles
+
+FEWEST_DRAWS = 40
+"""The least effective number of draws, which puts one beyond each end of a 95 % interval."""
+_WRONG = 0.75
+"""The probability that a station which stands apart has a wrong posterior, and not a crust of its own. Its
+data cannot tell. It is a design choice that puts the median with the neighbours, and both within the
+interval."""
+_THINNEST = 1.0
+"""The least depth of the Moho, km, to which the tail of a field is cut."""
+
+
+class Given(NamedTuple):
+    """A station in each state of its patch."""
+
+    components: np.ndarray
+    fields: Normal
+    scores: np.ndarray
+    """The standard score of its Moho, in a joint draw with those of its neighbours."""
+
+
+def weights_of(
+    scores: np.ndarray, log_factor: np.ndarray, mixture: Mixture, alone: Normal, given: Given
+) -> np.ndarray:
+    """The probability of each draw in each state, on (state, draw). `log_factor` is a draw's own weight."""
+    own = Mixture(np.ones(len(alone.mean)), *alone).log_terms(scores)
+    log_weights = (special.log_softmax(mixture.log_terms(scores), axis=0) - own)[given.components]
+    for part in np.array_split(np.arange(len(log_weights)), 50):  # In parts, to stay within the cache.
+        log_weights[part] += Mixture(
+            np.ones(part.size), *(values[part] for values in given.fields)
+        ).log_terms(scores)
+    log_weights[given.components == APART] = 0
+    return special.softmax(log_weights + log_factor, axis=1)
+
+
+def effective_draws(weights: np.ndarray, given: Given) -> float:
+    """Kish's effective number of draws, over the states in which the station follows its neighbours."""
+    follows = given.components != APART
+    chosen = weights[follows] if follows.mean() > 0.5 else weights
+    return float(1 / np.sum(chosen.mean(axis=0) ** 2))
+
+
+def resampled(
+    draws: Profiles,
+    weights: np.ndarray,
+    given: Given,
+    scale: Scale,
+    depth: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[Profiles, np.ndarray]:
+    """One draw for each state, and whether it has a crust of its own.
+
+    The draw is taken at the quantile of the Moho that the state's score gives. Neighbours so keep their
+    correlation, and each station its own distribution. Where a station's posterior is taken to be wrong, its
+    draw is adjusted to the fields that its neighbours give.
+    """
+    order, levels = np.argsort(draws.moho_depth), (stats.rankdata(given.scores) - 0.5) / given.scores.size
+    below = np.sum(np.cumsum(weights[:, order], axis=1) < levels[:, None], axis=1)
+    result = draws.take(order[np.minimum(below, order.size - 1)])
+    is_apart = given.components == APART
+    wrong = np.flatnonzero(is_apart & (rng.random(is_apart.size) < _WRONG))
+    normal = np.c_[given.scores[wrong], rng.normal(size=(wrong.size, scale.varies.sum() - 1))]
+    fields = scale.fields(drawn(Normal(*(values[wrong] for values in given.fields)), normal))
+    elevation = draws.moho_depth[0] - draws.fields[0, 0]
+    moho = thickness_of(fields, elevation)
+    result.vs[wrong], result.vpvs[wrong] = result.adjusted(depth, wrong, fields, moho, depth)
+    result.fields[wrong], result.moho_depth[wrong], is_apart[wrong] = fields, moho, False
+    result.basement_depth[wrong] = np.minimum(result.basement_depth[wrong], moho)
+    return result, is_apart
+
+
+def drawn(fields: Normal, normal: np.ndarray) -> np.ndarray:
+    """The scores at these standard normal deviates."""
+    factor = np.linalg.cholesky(fields.covariance + 1e-9 * np.eye(normal.shape[-1]))
+    return fields.mean + (factor @ normal[..., None])[..., 0]
+
+
+def thickness_of(fields: np.ndarray, elevation: float | np.ndarray) -> np.ndarray:
+    """The depth of the Moho below the surface."""
+    return np.maximum(fields[..., 0] + elevation, _THINNEST)
