@@ -66,7 +66,7 @@ def truths(name: str) -> dict[str, np.ndarray]:
 
 
 def scores(truth: np.ndarray, low: np.ndarray, median: np.ndarray, high: np.ndarray) -> list[str]:
-    """The mean interval score (Gneiting and Raftery 2007), the rms error, the median width and the coverage."""
+    """The mean interval score (Gneiting and Raftery 2007), rms error, median width and coverage."""
     miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
     figures = (
         np.mean(high - low + 2 / 0.05 * miss),

@@ -290,7 +290,7 @@ def _finish(
     root.attrs.update(format_version=CLASSICAL.version, transd_version=__version__)
     result = xr.DataTree.from_dict({"/": root, **groups})
     for warning in warnings_of(result):
-        logger.warning("%s", warning)
+        logging.getLogger("transd.classical").warning("%s", warning)  # A template gathers these by station.
     if out is not None:
         write_netcdf(result, Path(out) / f"{method}.nc")
         pages.save_result(result, Path(out) / f"{method}.png")
