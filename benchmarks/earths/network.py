@@ -8,8 +8,6 @@ Moho is then read from model.nc. The same command resumes an interrupted study.
 """
 
 import logging
-import os
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +16,7 @@ import xarray as xr
 import transd
 from benchmarks.common.inverting import ELASTIC
 from benchmarks.common.options import add_more, parser_for
+from benchmarks.common.surveys import linked, table_of
 from benchmarks.common.tables import print_table
 from benchmarks.earths.make import earth_named
 from benchmarks.earths.stations import write_curve, write_events
@@ -43,19 +42,6 @@ def surveyed(name: str, events: int, folder: Path, more: str) -> Path:
         (folder / "template.toml").write_text(TEMPLATE + more)
         transd.survey(folder / "template.toml", folder / "survey")
     return folder / "survey"
-
-
-def linked(survey: Path, folder: Path, table: xr.Dataset, originals: list[str]) -> Path:
-    """A survey with this table, whose stations share the files of their `originals` in another."""
-    for name, original in zip(table["station"].values, originals, strict=True):
-        if not (folder / name).exists():
-            shutil.copytree(survey / original, folder / name, copy_function=os.link)
-    table.to_netcdf(folder / "survey.nc", engine="h5netcdf")
-    return folder
-
-
-def table_of(survey: Path) -> xr.Dataset:
-    return xr.load_dataset(survey / "survey.nc", engine="h5netcdf")
 
 
 def truths(name: str) -> dict[str, np.ndarray]:

@@ -104,8 +104,9 @@ def edits_since(stored: Manifest, settings: Settings) -> list[str]:
         if not key.startswith("sampler.") or key in ("sampler.prior_only", "sampler.leave_out")
     ]
     tables = [settings.prior.reference, *(s.file for s in (*settings.dispersion, *settings.ellipticity))]
-    with suppress(InputError):
-        tables += [path for s in settings.dispersion if s.map for path in find_files(s.map, "map")]
+    with suppress(InputError):  # A station that lies off an optional map has not used it.
+        maps = [path for s in settings.dispersion if s.map for path in find_files(s.map, "map")]
+        tables += [path for path in maps if any(path.name == name for name, _ in stored.files)]
     digests = {digest for _, digest in stored.files}
     others = [
         p

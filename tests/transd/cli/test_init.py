@@ -1,3 +1,4 @@
+import shutil
 from typing import get_args
 
 import numpy as np
@@ -9,6 +10,7 @@ from transd import inputs
 from transd.cli import init, main
 from transd.inputs.waveforms.conventions import WRITERS
 from transd.runfile import load_settings
+from transd.runfile.template import Template
 from transd.settings.sources import Convention
 
 TIMES = np.arange(-12, 60, 0.1)
@@ -83,12 +85,30 @@ def test_a_terminal_is_asked(folder, monkeypatch):
     assert (event.slowness, event.start) == pytest.approx((0.06, -12))
 
 
-def test_two_stations_need_a_choice(folder):
+def test_two_stations_give_a_template_unless_one_is_chosen(folder):
     write(station() + [changed(sac, kstnm="TWO") for sac in station()], folder)
-    result = run(folder)
-    assert (result.exit_code, "--channels" in result.stderr) == (2, True)
-    assert run(folder, "--channels", "XX.TWO.*").exit_code == 0
+    assert run(folder).exit_code == 0
+    template = Template(load_settings("data.toml"))
+    assert template.stations() == ["XX.ONE", "XX.TWO"]
+    assert_true_motion(inputs.read_events(template.for_station("XX.TWO").waveforms[0]).used)
+    assert run(folder, "--channels", "XX.TWO.*", "--force").exit_code == 0
     assert_true_motion(read_all("data.toml")[0][0])
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_network_with_a_folder_and_a_curve_for_each_station(folder, packed):
+    for name in ("A1", "A10", "B"):
+        write([changed(sac, kstnm=name) for sac in station()], folder / name / "sac")
+    for name in () if packed else ("A1", "A10"):
+        (folder / f"{name}_rayleigh.txt").write_text(CURVE)
+    assert run(shutil.make_archive("data", "zip", folder) if packed else folder).exit_code == 0
+    template = Template(load_settings("data.toml"))
+    assert template.stations() == (["XX.A1", "XX.A10", "XX.B"] if packed else ["A1", "A10", "B"])
+    first = template.for_station(template.stations()[0])
+    assert_true_motion(inputs.read_events(first.waveforms[0]).used)
+    assert [(s.file.name, s.optional) for s in first.dispersion] == (
+        [] if packed else [("A1_rayleigh.txt", True)]
+    )
 
 
 def test_a_near_surface_curve_gets_a_prior_of_its_scale(folder):

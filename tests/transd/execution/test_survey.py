@@ -15,7 +15,8 @@ from tests.transd.execution.runs import ENDLESS, errors_in, needs_mpi, write_run
 from transd.parallel import progress
 from transd.runfile import load_settings
 from transd.runfile.template import Template
-from transd.surveys.section import GreatCircle, section_of
+from transd.surveys.section import section_of
+from transd.surveys.sphere import GreatCircle
 
 ODD = "=1+$x^$"
 DATA = '[[waveforms]]\nfiles = "data/{station}/*.sac"\n'

@@ -52,7 +52,11 @@ def propose_template(folder: Path, contents: Contents, stated: Mapping[str, Any]
     sections.sort(key=lambda section: (section.kind != "waveforms", section.keys["phase"]))
     choose_forms(sections)
     everyone = frozenset(names.values())
-    for pattern, own in _tables_by_pattern(folder, contents.tables, everyone).items():
+    tables = _tables_by_pattern(folder, contents.tables, everyone)
+    for pattern, own in tables.items():
+        if "" in own and len(tables) > 1:
+            refused.append(f"{pattern}: it names none of the stations; if it is a curve for all, add it")
+            continue
         try:
             section = curve_in(next(iter(own.values())))
             section.keys["file"] = pattern
@@ -117,5 +121,4 @@ def _tables_by_pattern(
         within = path.relative_to(folder).as_posix()
         name = max(_names_in(within, names), key=len, default="")
         found[folder / re.sub(_whole(name), PLACEHOLDER, within) if name else path][name] = path
-    # Beside the stations' own curves, one that names no station is that of a station without records.
-    return {pattern: own for pattern, own in found.items() if "" not in own} or found
+    return found
