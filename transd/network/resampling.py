@@ -17,10 +17,10 @@ from transd.network.profiles import Profiles
 
 FEWEST_DRAWS = 40
 """The least effective number of draws, which puts one beyond each end of a 95 % interval."""
-_WRONG = 0.75
-"""The probability that a station which stands apart has a wrong posterior, and not a crust of its own. Its
-data cannot tell. It is a design choice that puts the median with the neighbours, and both within the
-interval."""
+_MOST_OWN = 0.25
+"""The greatest probability that a station has a crust of its own. Where it stands apart more often, the rest is
+put down to a wrong posterior, which its data cannot tell from that. It is a design choice that puts the median
+with the neighbours, and both within the interval."""
 _THINNEST = 1.0
 """The least depth of the Moho, km, to which the tail of a field is cut."""
 
@@ -73,7 +73,7 @@ def resampled(
     below = np.sum(np.cumsum(weights[:, order], axis=1) < levels[:, None], axis=1)
     result = draws.take(order[np.minimum(below, order.size - 1)])
     is_apart = given.components == APART
-    wrong = np.flatnonzero(is_apart & (rng.random(is_apart.size) < _WRONG))
+    wrong = rng.permutation(np.flatnonzero(is_apart))[int(_MOST_OWN * is_apart.size) :]
     normal = np.c_[given.scores[wrong], rng.normal(size=(wrong.size, scale.varies.sum() - 1))]
     fields = scale.fields(drawn(Normal(*(values[wrong] for values in given.fields)), normal))
     elevation = draws.moho_depth[0] - draws.fields[0, 0]
