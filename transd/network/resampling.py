@@ -18,9 +18,9 @@ from transd.network.profiles import Profiles
 FEWEST_DRAWS = 40
 """The least effective number of draws, which puts one beyond each end of a 95 % interval."""
 _MOST_OWN = 0.25
-"""The greatest probability that a station has a crust of its own. Where it stands apart more often, the rest is
-put down to a wrong posterior, which its data cannot tell from that. It is a design choice that puts the median
-with the neighbours, and both within the interval."""
+"""The greatest probability that a station has a crust of its own. Where it stands apart more often, the rest
+is put down to a wrong posterior, which its data cannot tell from that. It is a design choice that puts the
+median with the neighbours, and both within the interval."""
 _THINNEST = 1.0
 """The least depth of the Moho, km, to which the tail of a field is cut."""
 

@@ -31,10 +31,10 @@ from transd.parallel.pool import Worker
 from transd.posterior.opening import open_file
 from transd.storage.folder import RunFolder
 
-CHAINS, WARMUP, DRAWS = 4, 50, 200
+CHAINS, WARMUP, DRAWS = 4, 50, 150
 """The chains of a patch, and the sweeps of each. They give the Moho an effective size of several hundred."""
-_MODEL_THINNING = 4
-"""The model takes every fourth state, since its cost is in proportion to their number."""
+_MODEL_THINNING = 3
+"""The model takes every third state, since its cost is in proportion to their number."""
 
 Record = TypeVar("Record", Mixture, Likelihood, Profiles)
 
