@@ -87,8 +87,9 @@ def init(
     proposal = (
         propose_template(folder, contents, keys, answers) if is_network else propose(contents, keys, answers)
     )
+    from_maps = sections_of_maps([path.absolute() for path in maps], contents)
     _check_complete(proposal, folder)
-    for section in sections_of_maps([path.absolute() for path in maps], contents.maps):
+    for section in from_maps:
         section.keys |= {"optional": True} if is_network else {}
         proposal.sections.append(section)
     text = run_file_text(proposal.sections, folder, out)

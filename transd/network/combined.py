@@ -145,7 +145,7 @@ def _warnings(table: xr.Dataset, obstacles: np.ndarray, conversions: xr.Dataset 
     names, is_few = table["station"].values, table["effective_draws"].values < FEWEST_DRAWS
     obstacle = next(filter(None, obstacles), "")
     texts = {
-        "The files give no elevation, so it is taken as 0, at": np.isnan(table["elevation"].values),
+        "No elevation is known, so it is taken as 0, at": np.isnan(table["elevation"].values),
         "Some stations disagree with their neighbours. Their intervals allow both for a wrong posterior "
         "and for a crust of their own. Look at the reports of": table["apart"].values > 0.5,
         f"Fewer than {FEWEST_DRAWS} effective draws remain, so the intervals are rough, at": is_few,
@@ -157,5 +157,8 @@ def _warnings(table: xr.Dataset, obstacles: np.ndarray, conversions: xr.Dataset 
     }
     found = [f"{text} {listed(names[own])}." for text, own in texts.items() if own.any()]
     if conversions is None:
-        found.append("The stations' digests hold no receiver functions, so sections have no CCP image.")
+        found.append(
+            "The stations' digests hold no receiver functions, so sections have no CCP image. A survey of an "
+            "earlier release gains them, and its elevations, when its command is given again."
+        )
     return found

@@ -36,6 +36,9 @@ class Sharing(NamedTuple):
     @classmethod
     def among(cls, stations: Sequence[Likelihood], residuals: np.ndarray, distance: np.ndarray) -> Self:
         """`residuals` has each station's mean misfit of the body waves against lag, or zeros."""
+        # The typical station is the mean of the middle half, which no stuck or outstanding run can move.
+        ranks = np.argsort([np.log(np.linalg.eigvalsh(s.information).clip(1)).sum() for s in stations])
+        stations = [stations[k] for k in ranks[(ranks.size + 1) // 4 : ranks.size - (ranks.size + 1) // 4]]
         information = np.mean([station.information for station in stations], axis=0)
         root = spectral(lambda x: np.maximum(x, LEAST_INFORMATION) ** -0.5, information)
         from_traces = root @ np.mean([station.from_traces for station in stations], axis=0) @ root

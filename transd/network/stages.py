@@ -46,7 +46,7 @@ def record_of(kind: type[Record], arrays: Arrays) -> Record:
 def read_station(survey: Survey, number: int, _worker: Worker) -> Arrays:
     """A station's draws, the fields of its prior, its residuals and its receiver functions."""
     folder = survey.station(number)
-    result, digest = open_file(folder.result), folder.outcome()
+    result, digest = open_file(folder.result), folder.stored_digest()
     elevation = float(digest.get("elevation", np.nan))
     draws, prior = (
         Profiles.of(result, g, np.nan_to_num(elevation), survey.depth) for g in ("posterior", "prior")
@@ -158,7 +158,7 @@ class Network:
         rng: np.random.Generator,
         worker: Worker,
     ) -> tuple[Profiles, np.ndarray]:
-        if not (run := self.survey.station(number).outcome().attrs.get("run")):
+        if not (run := self.survey.station(number).stored_digest().attrs.get("run")):
             raise InputError("its digest lacks the run file; give the survey's command again")
         fields = self.scale.fields(drawn(given.fields, rng.normal(size=given.fields.mean.shape)))
         constraints = rerun.constraints_about(fields, thickness_of(fields, self.elevations[number]))

@@ -88,5 +88,10 @@ def about(centre: float, longitude: np.ndarray) -> np.ndarray:
 
 
 def spacing_of(places: np.ndarray) -> float:
-    """The median distance from a place to the nearest other, km."""
-    return EARTH_RADIUS * float(np.median(scipy.spatial.KDTree(places).query(places, 2)[0][:, 1]))
+    """The median distance from a place to the nearest other, km. Those within some metres count as one."""
+    places = np.unique(places.round(5), axis=0)
+    return (
+        EARTH_RADIUS * float(np.median(scipy.spatial.KDTree(places).query(places, 2)[0][:, 1]))
+        if places[1:].size
+        else _SHORTEST_AXIS
+    )

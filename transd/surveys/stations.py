@@ -55,6 +55,10 @@ class StationFolder(RunFolder):
         except OSError:
             return False
 
+    def stored_digest(self) -> xr.Dataset:
+        """The digest whatever its age, for the parts that do not depend on the draws. It may be empty."""
+        return open_netcdf(self.digest, DIGEST).to_dataset() if self.digest.is_file() else xr.Dataset()
+
     def outcome(self) -> xr.Dataset:
         """The station's digest, or its status if it has no result, as the last job left it."""
         with suppress(OSError):

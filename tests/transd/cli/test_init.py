@@ -154,3 +154,13 @@ def test_every_convention_can_be_chosen():
 def test_real_folders(real_data, tmp_path, name, options, sizes):
     assert run(real_data / name, "--out", tmp_path / "run.toml", *options).exit_code == 0
     assert [[len(used) for used in kind] for kind in read_all(tmp_path / "run.toml")] == sizes
+
+
+def test_a_networks_folders_say_the_kind_of_curve_and_its_list_of_stations_is_none(folder):
+    write(station() + [changed(sac, kstnm="TWO") for sac in station()], folder / "sac")
+    (folder / "stations.txt").write_text("ONE 46.1 7.2 0.5\nTWO 47.2 7.9 0.4\n")
+    assert (run(folder).exit_code, load_settings("data.toml").dispersion) == (0, [])
+    (folder / "group").mkdir()
+    (folder / "group/ONE.txt").write_text(CURVE)
+    assert run(folder, "--force").exit_code == 0
+    assert [section.velocity for section in load_settings("data.toml").dispersion] == ["group"]

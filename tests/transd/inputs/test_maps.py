@@ -125,3 +125,28 @@ def test_gdm52_gives_the_curve_that_was_published_with_a_station(real_data):
     curve = read(real_data / "GDM52-maps/rayleigh_phase.nc", (-27.8833, 24.2365))
     period, velocity = np.loadtxt(real_data / "XA.SA24/rayleigh_phase_GDM52.txt").T
     np.testing.assert_allclose([curve.period, curve.speed], [period, velocity], atol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("grpvel_{:g}s.xyz", ("rayleigh", "group", 0)),
+        ("L_U_{:g}s.xyz", ("love", "group", 0)),
+        ("R{:g}.xyz", ("rayleigh", "phase", 0)),
+        ("rayleigh_overtone1_{:g}s.txt", ("rayleigh", "phase", 1)),
+        ("rayleigh_fundamental_mode_{:g}s.txt", ("rayleigh", "phase", 0)),
+    ],
+)
+def test_names_say_the_kind_of_curve(tmp_path, name, kind):
+    assert_true(curve := read(write_text(tmp_path, name, GRID)))
+    assert (curve.wave, curve.velocity, curve.mode) == kind
+
+
+def test_other_variables_are_neither_axes_nor_errors_of_the_velocity(tmp_path):
+    c = maps(np.arange(-4.0, 4))["phase_velocity"]
+    others = dict.fromkeys(["lateral_resolution", "perturbation", "u", "u_unc"], 0 * c + 0.1)
+    xr.Dataset({"c": c} | others).to_netcdf(path := tmp_path / "map.nc", engine="scipy")
+    assert_true(curve := read(path, velocity="phase"))
+    assert curve.error is None
+    with pytest.raises(InputError, match="is phase, and not group"):
+        read(path, variable="c", velocity="group")

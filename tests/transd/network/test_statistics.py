@@ -99,6 +99,11 @@ def test_ten_stations_at_one_place_have_the_error_of_equicorrelated_measurements
     np.testing.assert_allclose(mean, 0.4 / (1 + error), rtol=1e-6)
 
 
+def test_one_stuck_station_does_not_shrink_the_errors_that_the_others_share():
+    stations = [measured(0, 0.1, shared=0.5)] * 6 + [measured(0, 0.001)]
+    assert Sharing.among(stations, np.zeros((7, 1)), np.zeros((7, 7))).regional.item() == pytest.approx(0.005)
+
+
 def test_the_share_of_the_traces_is_that_of_a_linear_problem(rng):
     """Body waves and a curve measure one field, and only the residuals of the first are given."""
     slopes, curve = rng.normal(0, 2, 12), 30.0

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from transd.inputs.discovery.proposal import (
     keys_of,
     sections_of,
 )
+from transd.inputs.files import listed
+from transd.settings.encoding import read_text
 from transd.settings.sources import PLACEHOLDER
 
 _MOST_TRIED = 10
@@ -33,7 +36,7 @@ def stations_in(contents: Contents) -> set[str]:
 def propose_template(folder: Path, contents: Contents, stated: Mapping[str, Any], ask: Ask) -> Proposal:
     """The sections that give each station its records, by their headers, and its curves, by their paths."""
     codes = set().union(*contents.codes.values())
-    is_short = _has_short_names(codes, contents.tables)
+    is_short = _has_short_names(codes, [path.relative_to(folder) for path in contents.tables])
     names = {code: code.partition(".")[2] if is_short else code for code in codes}
     channels = f"*.{PLACEHOLDER}.*" if is_short else f"{PLACEHOLDER}.*"
     sections, refused, merged = [], contents.refused, _merged(contents)
@@ -51,14 +54,26 @@ def propose_template(folder: Path, contents: Contents, stated: Mapping[str, Any]
             refused.append(str(error))
     sections.sort(key=lambda section: (section.kind != "waveforms", section.keys["phase"]))
     choose_forms(sections)
+    for spare in (section for section in sections if section.spare and not section.missing):
+        served = {
+            name
+            for s in sections
+            if not s.spare and s.keys["phase"] == spare.keys["phase"]
+            for name in s.stations
+        }
+        spare.spare = not served.isdisjoint(spare.stations)
+        if spare.spare and (lost := spare.stations - served):
+            refused.append(f"the [[{spare.kind}]] of {listed(lost)}, since other stations have both forms")
     everyone = frozenset(names.values())
     tables = _tables_by_pattern(folder, contents.tables, everyone)
     for pattern, own in tables.items():
-        if "" in own and len(tables) > 1:
-            refused.append(f"{pattern}: it names none of the stations; if it is a curve for all, add it")
+        if "" in own and (
+            len(tables) > 1 or _names_in(read_text(pattern), {c.partition(".")[2] for c in codes})
+        ):
+            refused.append(f"{pattern}: its path names no station; if it is a curve for all, add it")
             continue
         try:
-            section = curve_in(next(iter(own.values())))
+            section = curve_in(next(iter(own.values())), pattern.relative_to(folder).as_posix())
             section.keys["file"] = pattern
             sections.append(replace(section, stations=everyone if "" in own else frozenset(own)))
         except InputError as error:
@@ -73,12 +88,12 @@ def propose_template(folder: Path, contents: Contents, stated: Mapping[str, Any]
 def _has_short_names(codes: set[str], tables: list[Path]) -> bool:
     """Whether stations are named without their network, as some lack one or the curves' paths omit it."""
     short = {code.partition(".")[2] for code in codes}
-    with_network, without = (
-        {name for path in tables for name in _names_in(str(path), own)} for own in (codes, short)
+    bare = (
+        reduce(lambda text, code: text.replace(code, ""), _names_in(str(path), codes), str(path))
+        for path in tables
     )
-    return any(code.startswith(".") for code in codes) or (
-        len(short) == len(codes) and len(without) > len(with_network)
-    )
+    is_omitted = len(short) == len(codes) and any(_names_in(text, short) for text in bare)
+    return is_omitted or any(code.startswith(".") for code in codes)
 
 
 def _names_in(text: str, names: set[str] | frozenset[str]) -> list[str]:
@@ -94,7 +109,10 @@ def _merged(contents: Contents) -> Contents:
     batches: dict[Batch, list[Path]] = defaultdict(list)
     for batch, paths in contents.batches.items():
         if named := [path for path in paths if contents.codes[path]]:
-            batches[Batch(batch.kind, batch.phase, Path("" if batch.phase else batch.likely_phase))] += named
+            # The folder of a station such as S01 does not say S waves.
+            station = min(contents.codes[named[0]]).partition(".")[2]
+            hint = batch._replace(place=Path(re.sub(_whole(station), "_", batch.place.name))).likely_phase
+            batches[Batch(batch.kind, batch.phase, Path("" if batch.phase else hint))] += named
         else:
             contents.refused.append(f"{batch.place}: no header names the station")
     return replace(contents, batches={batch: sorted(set(paths)) for batch, paths in batches.items()})

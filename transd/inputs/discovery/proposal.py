@@ -12,9 +12,11 @@ from transd.errors import InputError
 from transd.inputs.discovery.contents import Batch, Contents, patterns_for
 from transd.inputs.files import format_of
 from transd.inputs.maps.curve import maps_of
+from transd.inputs.maps.reading import NotAMap
 from transd.inputs.tables.curves import IsEllipticity, read_curves
 from transd.inputs.tables.ellipticity import read_ellipticity
 from transd.inputs.waveforms.events import read_events
+from transd.inputs.waveforms.grouping import group_by
 from transd.inputs.waveforms.loading import MissingKey
 from transd.inputs.waveforms.receiver_functions import read_receiver_functions
 from transd.records import Curve, Selection
@@ -91,24 +93,31 @@ def propose(contents: Contents, stated: Mapping[str, Any], ask: Ask) -> Proposal
     return Proposal(sections, refused)
 
 
-def sections_of_maps(given: Sequence[Path], found: Sequence[Path]) -> list[Proposed]:
-    """A section for each `given` pattern of maps, or else for each file of maps that was `found`."""
+def sections_of_maps(given: Sequence[Path], contents: Contents) -> list[Proposed]:
+    """A section for each `given` pattern of maps, or else for those among the folder's contents."""
+    if given:
+        return [_maps_in(pattern) for pattern in given]
     sections = []
-    for pattern in given or found:
-        try:
-            _, maps, kind = maps_of(DispersionSource(map=pattern))
-        except InputError:
-            if given:
-                raise
+    for paths in group_by(contents.maps, lambda path: re.sub(r"[\d.]+", "", str(path))).values():
+        try:  # Files whose names differ only by a number are the periods of one set.
+            sections.append(_maps_in(patterns_for(paths)))
+        except NotAMap:
             continue
-        period, speed = np.array([(one.period, np.nanmedian(one.speed)) for one in maps]).T
-        typical = Curve(name=pattern.name, period=period, speed=speed, **kind._asdict())
-        sections.append(Proposed("dispersion", {"map": pattern}, Selection([typical])))
+        except InputError as error:
+            contents.refused.append(str(error))
     return sections
 
 
-def curve_in(path: Path) -> Proposed:
-    keys = {"file": path} | _kind_in_name(path)
+def _maps_in(patterns: Path | list[Path]) -> Proposed:
+    paths, maps, kind = maps_of(DispersionSource(map=patterns))
+    period, speed = np.array([(one.period, np.nanmedian(one.speed)) for one in maps]).T
+    typical = Curve(name=paths[0].name, period=period, speed=speed, **kind._asdict())
+    return Proposed("dispersion", {"map": patterns}, Selection([typical]))
+
+
+def curve_in(path: Path, name: str = "") -> Proposed:
+    """`name` may say the kind of curve. By default it is the file's."""
+    keys = {"file": path} | _kind_in_name((name or path.stem).lower())
     try:
         return Proposed("dispersion", keys, read_curves(validated(DispersionSource, keys, "init")))
     except IsEllipticity:
@@ -220,9 +229,8 @@ def _choose_form(sections: list[Proposed]) -> None:
             section.spare = section.kind != chosen
 
 
-def _kind_in_name(path: Path) -> dict[str, Any]:
+def _kind_in_name(name: str) -> dict[str, Any]:
     """The wave and kind of velocity implied by a name such as love_group.txt, or BayHunter's ldispgr.dat."""
-    name = path.stem.lower()
     keys: dict[str, Any] = {}
     if re.search("love|ldisp", name) and "rayl" not in name:
         keys["wave"] = "love"

@@ -10,7 +10,7 @@ import numpy as np
 from transd.errors import InputError, NoData
 from transd.inputs.files import find_files, listed
 from transd.inputs.maps.interpolation import weights_at
-from transd.inputs.maps.reading import Map, kind_named, maps_in
+from transd.inputs.maps.reading import Map, kind_in_label, kind_named, maps_in
 from transd.inputs.tables.dispersion import SPEED_RANGE
 from transd.inputs.tables.kinds import Kind
 from transd.records import Curve, Selection, Station
@@ -43,6 +43,8 @@ def read_map(source: DispersionSource, stations: Sequence[Station] = ()) -> Sele
         log.warning(f"{name}: the station lies off the map at {listed(f'{t:g}' for t in period[~is_on])} s")
     if not SPEED_RANGE[0] <= speed[is_on].min() <= speed[is_on].max() <= SPEED_RANGE[1]:
         raise InputError(f"{name}: at {where} it holds no velocities in km/s; mark blank nodes as NaN")
+    if (error > speed / 2).any():
+        raise InputError(f"{name}: at {where} its errors are as large as its velocities; state their unit")
     errors = error[is_on] if (error[is_on] > 0).all() else None
     curve = Curve(name=name, period=period[is_on], speed=speed[is_on], error=errors, **kind._asdict())
     return Selection([curve], files=paths)
@@ -68,6 +70,14 @@ def maps_of(source: DispersionSource) -> tuple[list[Path], list[Map], Kind]:
         held, stated = set().union(*(kind[key] for kind in kinds)), getattr(source, key)
         if stated is None and (len(held) > 1 or -1 in held):
             raise InputError(f"{paths[0]}: the maps leave `{key}` in doubt; state it in [[dispersion]]")
+        if (
+            stated is not None
+            and (labelled := kind_in_label(found[0][1])[key] - {-1})
+            and stated not in labelled
+        ):
+            raise InputError(
+                f"{paths[0]}: its `{key}` is {min(labelled)}, and not {stated}; give another map"
+            )
         keys[key] = min(held, default=usual) if stated is None else stated
     return paths, maps, Kind(**keys)
 
@@ -89,7 +99,7 @@ def _periods_in_names(paths: list[Path]) -> list[float]:
     if not all(len(own) == 1 for own in found):
         numbers = [re.findall(_NUMBER, name) for name in names]
         varying = [own for own in zip(*numbers, strict=False) if len(set(own)) == len(names)]
-        if len(varying) != 1 or len(set(map(len, numbers))) > 1:
+        if len(varying) != 1 or len(set(map(len, numbers))) > 1 or re.match(r"f(?![a-z])|.*freq", names[0]):
             raise InputError(
                 f"{paths[0]}: its name must give the period, with a unit, as rayleigh_25s.txt does"
             )

@@ -14,11 +14,20 @@ from transd.inputs.tables.kinds import named_in_heading, named_in_title
 from transd.inputs.tables.table import Column, read_table
 from transd.settings.sources import DispersionSource
 
-_AXES = {"longitude": r"^(lon|x$)", "latitude": r"^(lat|y$)", "period": r"^(per|freq|[tf]$)"}
+_AXES = {
+    "longitude": r"^(nav_)?(lon|long|longitude|x)s?(?![a-z])",
+    "latitude": r"^(nav_)?(lat|latitude|y)s?(?![a-z])",
+    "period": r"^(per|period|freq|frequency|frequencies|t|f)s?(?![a-z])",
+}
 _ERROR = r"err|sig|std|unc|dev|^sd"
 _VELOCITY = r"vel|speed|phase|group|^(ph|gr)?v|^[cuz](?![a-z])"
+_KIND_WORDS = {"wave": "rayleigh|love", "velocity": "phase|group"}
 _LEAST_MASK = 99.0
 """A node is blank if it holds 0, or a negative number as large as this, such as −99 or −9999."""
+
+
+class NotAMap(InputError):
+    """A NetCDF file has no longitudes or no latitudes."""
 
 
 class Map(NamedTuple):
@@ -58,11 +67,14 @@ def _from_netcdf(path: Path, source: DispersionSource) -> list[Map]:
     axes = {
         role: content[name]
         for role, pattern in _AXES.items()
-        for name in sorted(map(str, content.variables), key=len)  # The longest name wins: lon over x.
+        # The last match wins, which puts lon before x, and a coordinate before other variables.
+        for name in sorted(
+            map(str, content.variables), key=lambda n: (len(n) > 1, n in content.coords, -len(n))
+        )
         if re.search(pattern, name.lower())
     }
     if not axes.keys() >= {"longitude", "latitude"}:
-        raise InputError(
+        raise NotAMap(
             f"{path}: a map needs longitude and latitude; it has {listed(map(str, content.variables))}"
         )
     spanned = {dim for axis in axes.values() for dim in axis.dims}
@@ -81,6 +93,8 @@ def _from_netcdf(path: Path, source: DispersionSource) -> list[Map]:
         )
 
     def column(values: xr.DataArray) -> Column:
+        if values.dtype.kind not in "iuf":
+            raise InputError(f"{path}: {values.name} must hold numbers")
         label = " ".join(
             str(part) for part in (values.name, *map(values.attrs.get, ("long_name", "units"))) if part
         )
@@ -109,14 +123,20 @@ def _chosen(
     chosen = [name for name in fields if name == source.variable] if source.variable else chosen
     if len(chosen) != 1:
         raise InputError(f"{path}: choose its velocity with `variable`, from {listed(fields) or 'nothing'}")
-    own = [name for name in errors if chosen[0] in name or len(speeds) == 1]
+    own = [name for name in errors if len(speeds) == 1 or _owners(name, speeds) == chosen]
     return fields[chosen[0]], fields[own[0]] if len(own) == 1 else None
+
+
+def _owners(error: str, speeds: list[str]) -> list[str]:
+    """The velocities whose names have most words in common with that of an error."""
+    words = [set(re.findall(r"[a-z\d]+", name.lower())) for name in (error, *speeds)]
+    common = [len(words[0] & own) for own in words[1:]]
+    return [name for name, count in zip(speeds, common, strict=True) if count == max(common)]
 
 
 def _from_text(path: Path, source: DispersionSource) -> list[Map]:
     table = read_table(path)
-    roles = {"longitude": r"^lon|^x(?![a-z])", "latitude": r"^lat|^y(?![a-z])", "error": _ERROR}
-    roles |= {"period": r"^(per|freq|[tf](?![a-z]))", "velocity": _VELOCITY + "|^value"}
+    roles = _AXES | {"error": _ERROR, "velocity": _VELOCITY + "|^value"}
 
     def named(labels: list[str]) -> dict[str, Column]:
         found: dict[str, Column] = {}
@@ -149,6 +169,8 @@ def _by_period(columns: dict[str, Column], title: str, path: Path) -> list[Map]:
     speed = np.where(is_blank, np.nan, to_km * speed)
     if (speed < 0).any() or re.search("%|percent", label):
         raise InputError(f"{path}: it holds anomalies; add the reference velocity to them")
+    if re.search(r"slow|s ?/ ?k?m", label):
+        raise InputError(f"{path}: it holds slownesses; turn them into velocities")
     if not is_blank.all() and np.nanmedian(speed) > SPEED_RANGE[1]:
         raise InputError(
             f"{path}: its velocities are above {SPEED_RANGE[1]:g} km/s; "
@@ -179,13 +201,26 @@ def _by_period(columns: dict[str, Column], title: str, path: Path) -> list[Map]:
     ]
 
 
+def kind_in_label(one: Map) -> dict[str, set]:
+    """The wave, the velocity and the mode that the heading of a map's velocities names."""
+    return _kind_in(one.title.partition("\n")[0])
+
+
 def kind_named(one: Map, path: Path) -> dict[str, set]:
-    """The wave, the velocity and the mode that a map's label, its title or else its file's name gives."""
-    label, _, title = one.title.partition("\n")
-    name = re.sub(r"[^a-z]+", " ", f"{path.parent.name} {path.stem}".lower())
-    in_name = {
-        "wave": set(re.findall("rayleigh|love", name)),
-        "velocity": set(re.findall("phase|group", name)),
-    }
-    sources = named_in_heading(re.sub(r"\d", "", label)), named_in_title(title), in_name
+    """The same from that heading, or else from the title, the file's name, or the two folders above it."""
+    name = re.sub(r"\d[\d.p]* ?(s|sec|m?hz)(?![a-z])|\.[a-z]\w*$", "", path.name.lower())
+    in_folders = (
+        {
+            key: set(re.findall(f"(?<![a-z])({words})", folder.name.lower()))
+            for key, words in _KIND_WORDS.items()
+        }
+        for folder in path.parents[:2]
+    )
+    sources = kind_in_label(one), named_in_title(one.title.partition("\n")[2]), _kind_in(name), *in_folders
     return {key: next((found[key] for found in sources if found.get(key)), set()) for key in sources[0]}
+
+
+def _kind_in(text: str) -> dict[str, set]:
+    """A bare number is no mode here, since it is more often a period."""
+    modes = named_in_title(text)["mode"] if re.search("mode|overtone", text) else set()
+    return named_in_heading(re.sub(r"\d", " ", text)) | {"mode": modes}
