@@ -4,7 +4,8 @@
 
 All 49 stations of an Earth record the same events, and have a regional Rayleigh curve. They are inverted by
 `transd survey`, and combined. With under 10 events they are combined again without every fifth station, whose
-Moho is then read from model.nc. The same command resumes an interrupted study.
+Moho is then read from model.nc. The method was developed on craton-1 and orogen-201. The same command resumes
+an interrupted study.
 """
 
 import logging
@@ -88,7 +89,7 @@ def left_out(name: str, survey: Path) -> list[str]:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("earths", nargs="*", default=["craton-101", "orogen-201"])
+    parser.add_argument("earths", nargs="*", default=["craton-101", "orogen-202"])
     parser.add_argument("--events", type=int, nargs="+", default=[3, 40])
     add_more(parser)
     parser.add_argument("--out", type=Path, default=Path("results/network"))

@@ -14,12 +14,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from transd.surveys.ccp import fresnel_radius
 from transd.surveys.sphere import EARTH_RADIUS, chords, place_of, vector_of
 
 REGION = 300.0
 """L, km. It is a design choice: the width of a geological province, and the resolution of surface waves."""
-_LENGTHS = (3.0, REGION)
-"""The range of ℓ, km, which is log-uniform. Body waves at 1 Hz average over the first."""
+FRESNEL = float(fresnel_radius("P", np.array(40.0)))
+"""The radius of the Fresnel zone of Ps at a usual Moho, 18 km. A station sees the mean of so much."""
+_LENGTHS = (FRESNEL, REGION)
+"""The range of ℓ, km, which is log-uniform. What is shorter belongs to the nugget."""
 _USUAL_SIZE = 0.2
 """The scale of the half-Cauchy prior of s (Gelman 2006). For the Moho it is about 2.5 km."""
 

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from transd.network.covariance import Separations, Shape
+from transd.network.covariance import FRESNEL, Separations, Shape
 from transd.network.gaussians import log_normal
 from transd.network.likelihood import Likelihood
 from transd.network.sharing import Sharing
@@ -58,6 +58,8 @@ class Patch:
         self.places, self.separations = places, Separations(places, places)
         self.sharing = sharing = Sharing.among(stations, residuals, self.separations.distance)
         self.size = size = len(sharing.regional)
+        nearest = np.sort(self.separations.distance, axis=1)[:, 1]
+        self._overlap = np.maximum(1 - (nearest / (2 * FRESNEL)) ** 2, 0) ** 2
         self._shared = np.einsum("fg,ij->figj", sharing.regional, self.separations.regional)
         self._shared += np.einsum(
             "fg,ij->figj", sharing.traces, sharing.correlation(self.separations.distance)
@@ -150,10 +152,29 @@ class Patch:
         draw = np.linalg.cholesky(moho + 1e-9 * np.eye(len(moho))) @ rng.normal(size=len(moho))
         return self._conditional(self._fields, weights), draw / np.sqrt(np.diag(moho) + 1e-9)
 
+    @property
+    def _scatter(self) -> np.ndarray:
+        """The variance of the part of each station's Moho that is an error, and no relief.
+
+        Stations whose Fresnel zones overlap see one Moho, and can differ only through scattered waves. So
+        that share of the nugget is an error, which their own posteriors have not allowed for.
+        """
+        moho = self.shapes[0]
+        return self._overlap * moho.size**2 * moho.nugget
+
+    def filtered_moho(self) -> np.ndarray:
+        """The mean and the variance of the first field at the stations without that error, in two columns."""
+        across = self._fields[0] - np.diag(self._scatter)
+        weights = across @ self._precision[0].reshape(len(across), -1)
+        explained = np.sum(weights[:, : len(across)] * across, axis=1)
+        return np.c_[weights @ self._y.ravel(), 1 - self._scatter - explained]
+
     def at(self, separations: Separations) -> Normal:
         """The fields at other places, by kriging."""
         across = np.array([separations.covariance(shape) for shape in self.shapes])
-        return self._conditional(across, self._weights(across))
+        fields = self._conditional(across, self._weights(across))
+        fields.covariance[:, 0, 0] -= self._scatter[separations.distance.argmin(axis=1)]
+        return fields
 
     def _weights(self, across: np.ndarray) -> np.ndarray:
         """Kriging weights on (field, place, field, station). `across` is on (field, place, station)."""

@@ -44,6 +44,11 @@ class Profiles(NamedTuple):
     def take(self, chosen: np.ndarray) -> Self:
         return type(self)(*(values[chosen] for values in self))
 
+    def with_fields(self, fields: np.ndarray, moho: np.ndarray, depth: np.ndarray) -> Self:
+        """All draws, adjusted. Their profiles are on `depth`."""
+        vs, vpvs = self.adjusted(depth, np.arange(moho.size), fields, moho, depth)
+        return type(self)(fields, moho, np.minimum(self.basement_depth, moho), self.lab_depth, vs, vpvs)
+
     def adjusted(
         self,
         own_depth: np.ndarray,

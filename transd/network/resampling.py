@@ -13,7 +13,6 @@ from scipy import special, stats
 from transd.network.fields import Scale
 from transd.network.gaussians import Mixture
 from transd.network.gibbs import APART, Normal
-from transd.network.profiles import Profiles
 
 FEWEST_DRAWS = 40
 """The least effective number of draws, which puts one beyond each end of a 95 % interval."""
@@ -32,6 +31,7 @@ class Given(NamedTuple):
     fields: Normal
     scores: np.ndarray
     """The standard score of its Moho, in a joint draw with those of its neighbours."""
+    filtered_moho: np.ndarray
 
 
 def weights_of(
@@ -55,33 +55,36 @@ def effective_draws(weights: np.ndarray, given: Given) -> float:
     return float(1 / np.sum(chosen.mean(axis=0) ** 2))
 
 
-def resampled(
-    draws: Profiles,
-    weights: np.ndarray,
-    given: Given,
-    scale: Scale,
-    depth: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[Profiles, np.ndarray]:
-    """One draw for each state, and whether it has a crust of its own.
+def chosen_draws(moho: np.ndarray, weights: np.ndarray, given: Given) -> np.ndarray:
+    """The number of one draw for each state.
 
-    The draw is taken at the quantile of the Moho that the state's score gives. Neighbours so keep their
-    correlation, and each station its own distribution. Where a station's posterior is taken to be wrong, its
-    draw is adjusted to the fields that its neighbours give.
+    It is taken at the quantile of the Moho that the state's score gives. Neighbours so keep their
+    correlation, and each station its own distribution.
     """
-    order, levels = np.argsort(draws.moho_depth), (stats.rankdata(given.scores) - 0.5) / given.scores.size
+    order, levels = np.argsort(moho), (stats.rankdata(given.scores) - 0.5) / given.scores.size
     below = np.sum(np.cumsum(weights[:, order], axis=1) < levels[:, None], axis=1)
-    result = draws.take(order[np.minimum(below, order.size - 1)])
-    is_apart = given.components == APART
-    wrong = rng.permutation(np.flatnonzero(is_apart))[int(_MOST_OWN * is_apart.size) :]
+    return order[np.minimum(below, order.size - 1)]
+
+
+def true_fields(
+    fields: np.ndarray, given: Given, scale: Scale, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fields under a station, from those of its chosen draws, and whether it has a crust of its own.
+
+    Where its posterior is taken to be wrong, they are those that its neighbours give. The Moho then moves
+    to the same quantile of the filtered one.
+    """
+    fields, is_own = fields.copy(), given.components == APART
+    wrong = rng.permutation(np.flatnonzero(is_own))[int(_MOST_OWN * is_own.size) :]
     normal = np.c_[given.scores[wrong], rng.normal(size=(wrong.size, scale.varies.sum() - 1))]
-    fields = scale.fields(drawn(Normal(*(values[wrong] for values in given.fields)), normal))
-    elevation = draws.moho_depth[0] - draws.fields[0, 0]
-    moho = thickness_of(fields, elevation)
-    result.vs[wrong], result.vpvs[wrong] = result.adjusted(depth, wrong, fields, moho, depth)
-    result.fields[wrong], result.moho_depth[wrong], is_apart[wrong] = fields, moho, False
-    result.basement_depth[wrong] = np.minimum(result.basement_depth[wrong], moho)
-    return result, is_apart
+    fields[wrong] = scale.fields(drawn(Normal(*(values[wrong] for values in given.fields)), normal))
+    is_own[wrong] = False
+    scores, (mean, variance) = scale.scores(fields), given.filtered_moho.T
+    scores[:, 0] = mean + (scores[:, 0] - given.fields.mean[:, 0]) * np.sqrt(
+        variance / given.fields.covariance[:, 0, 0]
+    )
+    fields[~is_own, 0] = scale.fields(scores)[~is_own, 0]
+    return fields, is_own
 
 
 def drawn(fields: Normal, normal: np.ndarray) -> np.ndarray:

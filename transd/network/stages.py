@@ -7,6 +7,7 @@ import numpy as np
 
 from transd.errors import InputError
 from transd.network import rerun, residuals
+from transd.network.absolute import spread_of, widened
 from transd.network.fields import Scale
 from transd.network.gaussians import Mixture
 from transd.network.gibbs import APART, Normal, Patch, State
@@ -20,10 +21,11 @@ from transd.network.profiles import Profiles
 from transd.network.resampling import (
     FEWEST_DRAWS,
     Given,
+    chosen_draws,
     drawn,
     effective_draws,
-    resampled,
     thickness_of,
+    true_fields,
     weights_of,
 )
 from transd.network.scratch import Arrays, Scratch, until_stopped
@@ -86,7 +88,11 @@ class Network:
         read = self.scratch.load("reading", number, "fields", "prior", "whitened", "misfit")
         draws, prior = self.scale.scores(read["fields"]), self.scale.scores(read["prior"])
         mixture, likelihood = likelihood_of(draws, prior, read["whitened"].astype(float))
-        return mixture._asdict() | likelihood._asdict() | {"misfit": read["misfit"]}
+        return (
+            mixture._asdict()
+            | likelihood._asdict()
+            | {"misfit": read["misfit"], "spread": spread_of(read["fields"])}
+        )
 
     def patch(self, number: int) -> Patch:
         stations = self.patches[number].stations
@@ -104,11 +110,21 @@ class Network:
             if sweep >= WARMUP:
                 (mean, covariance), scores = patch.at_stations(rng)
                 row: Arrays = {"mean": mean[:own], "covariance": covariance[:own], "scores": scores[:own]}
+                row["filtered_moho"] = patch.filtered_moho()[:own]
                 row |= {"shapes": patch.shapes, "step": [*map(patch.separations.has_step, patch.shapes)]}
                 rows.append(row | {name: values.copy() for name, values in patch.state._asdict().items()})
         alone = {f"alone {i} {k}": v for i in range(own) for k, v in patch.alone[i]._asdict().items()}
         shared = {"share": patch.sharing.share, "share_length": patch.sharing.length}
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]} | alone | shared
+        spreads = [
+            self.scratch.load("fitting", k, "spread")["spread"]
+            for k in self.patches[number // CHAINS].stations
+        ]
+        states = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return states | alone | shared | {"spread": np.median(spreads, axis=0)}
+
+    def usual_spread(self, patch: int) -> np.ndarray:
+        """That of the absolute velocities at the single stations of a patch."""
+        return self.scratch.load("sampling", CHAINS * patch, "spread")["spread"]
 
     def chains_of(self, patch: int, *names: str) -> list[np.ndarray]:
         """These arrays of a patch's states, with one chain after another."""
@@ -123,16 +139,15 @@ class Network:
     def resample_station(self, number: int, worker: Worker) -> Arrays:
         """A station's draws given its neighbours, from a second run too if too few of its own remain."""
         patch, i = self.place_in_patch(number)
-        components, mean, covariance, scores = (
-            values[:, i] for values in self.chains_of(patch, "components", "mean", "covariance", "scores")
-        )
-        given, rng = Given(components, Normal(mean, covariance), scores), np.random.default_rng([1, number])
+        names = "components", "mean", "covariance", "scores", "filtered_moho"
+        components, mean, covariance, *moho = (values[:, i] for values in self.chains_of(patch, *names))
+        given, rng = Given(components, Normal(mean, covariance), *moho), np.random.default_rng([1, number])
         alone = Normal(
             *self.scratch.load(
                 "sampling", CHAINS * patch, *(f"alone {i} {k}" for k in Normal._fields)
             ).values()
         )
-        mixture = record_of(Mixture, self.scratch.load("fitting", number))
+        mixture = record_of(Mixture, fit := self.scratch.load("fitting", number))
         draws = record_of(Profiles, self.scratch.load("reading", number, *Profiles._fields))
         weights = weights_of(self.scale.scores(draws.fields), np.zeros(1), mixture, alone, given)
         is_run_again, obstacle = False, ""
@@ -144,7 +159,12 @@ class Network:
                 is_run_again = True
             except InputError as error:
                 obstacle = str(error)
-        combined, is_own = resampled(draws, weights, given, self.scale, self.survey.depth, rng)
+        chosen = draws.take(chosen_draws(draws.moho_depth, weights, given))
+        fields, is_own = true_fields(chosen.fields, given, self.scale, rng)
+        fields = widened(fields, np.minimum(fit["spread"], self.usual_spread(patch)), rng)
+        combined = chosen.with_fields(
+            fields, thickness_of(fields, self.elevations[number]), self.survey.depth
+        )
         about = {"apart": np.mean(components == APART), "effective_draws": effective_draws(weights, given)}
         return (
             combined._asdict() | about | {"is_own": is_own, "run_again": is_run_again, "obstacle": obstacle}
@@ -177,6 +197,7 @@ class Network:
         kept = np.arange(0, CHAINS * DRAWS, _MODEL_THINNING)
         states = map(State, *(values[kept] for values in self.chains_of(which, *State._fields)))
         fields = fields_at(nodes, patch, until_stopped(states, worker), kept.size, self.scale)
+        fields = widened(fields, self.usual_spread(which), np.random.default_rng(2))
         draws, is_own = [], []
         for station in stations:
             arrays = self.scratch.load("resampling", station)

@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 from transd.network import gibbs, rerun
+from transd.network.absolute import widened
 from transd.network.covariance import Separations, Shape
 from transd.network.fields import Scale
 from transd.network.gibbs import APART, Normal, Patch, State
@@ -81,7 +82,7 @@ def test_two_conjugate_gaussian_stations_give_the_closed_form(rng):
 
     fields, _ = patch.at_stations(rng)
     for i, (mixture, _) in enumerate(fits):
-        given = Given(np.zeros(1, int), Normal(*(own[i : i + 1] for own in fields)), np.zeros(1))
+        given = Given(np.zeros(1, int), Normal(*(own[i : i + 1] for own in fields)), np.zeros(1), None)
         (weights,) = weights_of(draws[i], np.zeros(1), mixture, patch.alone[i], given)
         found = weights @ draws[i]
         np.testing.assert_allclose(found, mean[i], atol=0.04)
@@ -237,3 +238,19 @@ def test_each_station_is_the_own_of_one_patch_with_its_nearest_neighbours(count,
     assert sum(patch.stations.size for patch in patches) <= 3 * count
     for stations, own in patches:
         assert set(np.argsort(chords(places[stations[:own]], places))[:, 1]) <= set(stations)
+
+
+@pytest.mark.parametrize(("spacing", "is_filtered"), [(2, True), (40, False)])
+def test_stations_differ_by_error_only_where_they_see_one_moho(spacing, is_filtered, rng):
+    values = 0.1 * (-1.0) ** np.arange(10)
+    patch = patch_of(spacing * np.arange(10), [measured(value, 0.01) for value in values])
+    patch.adopt(State(np.zeros(10, int), np.array([[0.35, 0.5, 1, 0, 1.0]])))
+    np.testing.assert_allclose(patch.at_stations(rng)[0].mean[:, 0], values, atol=0.003)
+    np.testing.assert_allclose(patch.filtered_moho()[:, 0], 0 if is_filtered else values, atol=0.015)
+
+
+def test_absolute_velocities_get_back_their_spread_with_the_delay_times_kept(rng):
+    fields = np.c_[np.full(2000, 40.0), rng.normal(0, [0.01, 0.01, 0.05, 0.05, 0.05], (2000, 5))]
+    new = widened(fields, np.full(4, 0.02), rng)
+    np.testing.assert_allclose(new.std(axis=0)[1:], [0.02, 0.01, 0.05, 0.05, 0.05], rtol=0.12)
+    np.testing.assert_allclose(new[:, 0] / np.exp(new[:, 1]), fields[:, 0] / np.exp(fields[:, 1]))
