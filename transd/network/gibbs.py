@@ -33,6 +33,9 @@ _APART_PRIOR = (1, 19)
 """The beta prior of the share of such stations. Its mean is that of 95 % intervals which miss."""
 _STEPS = 12
 """Metropolis steps for each field's shape in a sweep. Together they cost about as much as the update of P."""
+_OTHER_FIELDS = 2
+"""The fields whose shapes a sweep updates beside the Moho's. A design choice, since the result depends less
+on them."""
 
 
 class State(NamedTuple):
@@ -101,9 +104,10 @@ class Patch:
         share = rng.beta(_APART_PRIOR[0] + apart, _APART_PRIOR[1] + len(self.places) - apart)
         for station in rng.permutation(len(self.places)):
             self._draw_component(station, share, rng)
-        for field in range(self.size):
-            self._draw_shape(field, rng)
-        self.adopt(self.state)  # This also clears the rounding errors of the updates.
+        for field in rng.permutation(np.arange(1, self.size))[:_OTHER_FIELDS]:
+            self._update(*self._draw_shape(field, rng))
+        self._draw_shape(0, rng)
+        self.adopt(self.state)  # P is made anew, which also clears the rounding errors of the updates.
 
     def _draw_component(self, i: int, apart: float, rng: np.random.Generator) -> None:
         values, own, old = self._values[i], self._own[i], self.state.components[i]
@@ -118,8 +122,8 @@ class Patch:
             self._update(rows, spread, own[new] - own[old])
             self.state.components[i], self._y[:, i] = new, values[new]
 
-    def _draw_shape(self, f: int, rng: np.random.Generator) -> None:
-        """Random walks in single quantiles, with steps of all scales, on a circle for the step's azimuth."""
+    def _draw_shape(self, f: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Random walks in single quantiles, with steps of all scales. It returns the arguments of `_update`."""
         rows, quantiles = self._precision[f].reshape(len(self.places), -1), self.state.quantiles[f]
         spread = _inverse(self._precision[f, :, f])
         offset, rest, first = (
@@ -137,8 +141,7 @@ class Patch:
             covariance = self.separations.among_stations(Shape.at(trial))
             if (new := _log_density(offset, rest + covariance)) - fit > np.log(rng.random()):
                 quantiles[:], self._fields[f], fit = trial, covariance, new
-        if f + 1 < self.size:  # After the last field, P is made anew.
-            self._update(rows, spread, self._fields[f] - first)
+        return rows, spread, self._fields[f] - first
 
     def _update(self, rows: np.ndarray, spread: np.ndarray, change: np.ndarray) -> None:
         """Add `change` to one diagonal block of the covariance, by Woodbury's identity."""
