@@ -30,18 +30,21 @@ def _opacity(model: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _range(values: xr.DataArray, opacity: np.ndarray, is_signed: bool, least: float) -> dict[str, float]:
-    """The ends of a colour scale that spans `least` or more, from the values that have faded least."""
+    """The ends of a colour scale that spans `least` or more. Values count less as they fade."""
     known = np.isfinite(values.values)
-    clear = values.values[known & (opacity >= np.median(opacity[known]))] if known.any() else np.zeros(1)
-    low, high = np.quantile(np.r_[clear, -clear] if is_signed else clear, [0.01, 0.99])
+    weights = np.r_[opacity[known] - 0.99 * _FAINTEST, 1e-12]
+    sizes = np.r_[abs(values.values[known]) if is_signed else values.values[known], 0]
+    low, high = np.quantile(sizes, [0.01, 0.99], weights=weights, method="inverted_cdf")
+    low = -high if is_signed else low
     lack = max(least - (high - low), 1e-6)
     below = lack / 2 if is_signed or not 0 <= low < lack / 2 else low
     return {"vmin": low - below, "vmax": high + lack - below}
 
 
 def _usual_width(model: xr.Dataset, name: str) -> float:
-    """The median width of the interval. A colour scale spans at least this, so that noise stays pale."""
-    return float((model[f"{name}_high"] - model[f"{name}_low"]).median().fillna(0))
+    """The width of the interval near the stations. A colour scale spans as much, so that noise stays pale."""
+    width = (model[f"{name}_high"] - model[f"{name}_low"]).values
+    return float(np.nanquantile(width, 0.1)) if np.isfinite(width).any() else 0.0
 
 
 def _velocity(model: xr.Dataset, anomaly: bool) -> tuple[xr.DataArray, str, dict[str, Any]]:

@@ -123,7 +123,7 @@ class Patch:
             self.state.components[i], self._y[:, i] = new, values[new]
 
     def _draw_shape(self, f: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Random walks in single quantiles, with steps of all scales. It returns the arguments of `_update`."""
+        """A random walk in the quantiles, with steps of all scales. Returns the arguments of `_update`."""
         rows, quantiles = self._precision[f].reshape(len(self.places), -1), self.state.quantiles[f]
         spread = _inverse(self._precision[f, :, f])
         offset, rest, first = (

@@ -17,6 +17,7 @@ from transd.network.fields import Scale
 from transd.network.gibbs import Patch, State
 from transd.network.profiles import Profiles
 from transd.network.resampling import drawn, thickness_of
+from transd.surveys.sphere import chords
 
 LEVELS = {"": 0.5, "_low": 0.025, "_high": 0.975}
 """The endings of the model's variables, and their quantiles."""
@@ -36,6 +37,21 @@ class Donors(NamedTuple):
     is_own: np.ndarray
     """Whether a draw has a crust of its own, which is not adjusted to the fields."""
     elevations: np.ndarray
+
+
+def continued(stations: list[Profiles], places: np.ndarray) -> None:
+    """Continue profiles that end early, for want of S records, with those of stations that go deeper.
+
+    The draws take the three nearest such stations in turn, so that the intervals hold their differences.
+    """
+    ends = np.array([np.isfinite(station.vs[0]).sum() for station in stations])
+    for own, distance, end in zip(stations, chords(places, places), ends, strict=True):
+        while (deeper := np.flatnonzero(ends > end)).size:
+            nearest = deeper[np.argsort(distance[deeper])[:3]]
+            part, end = slice(end, ends[nearest].min()), ends[nearest].min()
+            for turn, other in enumerate(nearest):
+                rows = np.s_[turn :: nearest.size, part]
+                own.vs[rows], own.vpvs[rows] = stations[other].vs[rows], stations[other].vpvs[rows]
 
 
 def fields_at(
@@ -59,13 +75,15 @@ def summarised(
     """The variables of the model, for a few nodes at a time. `depth` counts from sea level."""
     count = fields.shape[1]
     levels = (np.random.default_rng(0).permutation(count) + 0.5) / count
+    # A station is drawn as often as all of them explain the variance of the region's level.
+    regional = np.linalg.inv(Separations(places, places).regional + 1e-3 * np.eye(len(places)))
     for start in range(0, len(nodes), _NODES_AT_ONCE):
         part = slice(start, start + _NODES_AT_ONCE)
         separations = Separations(nodes[part], places)
         weights = np.hypot(separations.distance, _NEAREST) ** -_POWER
         weights /= weights.sum(axis=1, keepdims=True)
         elevation = (weights @ donors.elevations)[:, None]
-        known = separations.regional.max(axis=1, keepdims=True) ** 2  # The share of the variance explained.
+        known = np.sum(separations.regional @ regional * separations.regional, axis=1, keepdims=True)
         donor = np.sum(np.cumsum(known * weights, axis=1)[:, None] < levels[:, None], axis=-1)
         chosen = donor * count + np.arange(count)
         own = np.where(donors.is_own[chosen][..., None], donors.draws.fields[chosen], fields[part])

@@ -12,7 +12,7 @@ from transd.network.fields import Scale
 from transd.network.gaussians import Mixture
 from transd.network.gibbs import APART, Normal, Patch, State
 from transd.network.grid import Grid
-from transd.network.interpolation import Donors, fields_at, summarised
+from transd.network.interpolation import Donors, continued, fields_at, summarised
 from transd.network.likelihood import Likelihood, likelihood_of
 from transd.network.members import Survey
 from transd.network.migration import TRACES
@@ -203,7 +203,9 @@ class Network:
             arrays = self.scratch.load("resampling", station)
             draws.append(record_of(Profiles, arrays).take(kept))
             is_own.append(arrays["is_own"][kept])
-        prior = self.scratch.load("reading", stations[0], *(f"prior {name}" for name in Profiles._fields))
+        deepest = stations[np.argmax([np.isfinite(own.vs[0]).sum() for own in draws])]
+        continued(draws, patch.places)
+        prior = self.scratch.load("reading", deepest, *(f"prior {name}" for name in Profiles._fields))
         donors = Donors(
             Profiles.joined([*draws, Profiles(*prior.values())]),
             self.survey.depth,

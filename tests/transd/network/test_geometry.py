@@ -6,6 +6,7 @@ import forward
 from transd.classical import to_depth
 from transd.network.fields import Scale, fields_of
 from transd.network.grid import Grid
+from transd.network.interpolation import continued
 from transd.network.migration import conversions_of
 from transd.network.profiles import Profiles
 from transd.records import ReceiverFunction
@@ -73,3 +74,13 @@ def test_migration_follows_the_ray_through_the_side_that_it_comes_from(phase, sl
     np.testing.assert_allclose(found["amplitude"][0], flat.amplitude, rtol=0.005, atol=1e-5)
     np.testing.assert_allclose(offset, flat.offset, rtol=0.02, atol=1e-3)
     assert (found["longitude"] >= 0).all()
+
+
+def test_a_shallow_run_is_continued_by_the_nearest_deeper_ones():
+    profiles = [
+        np.tile(np.where(np.arange(3) < end, value, np.nan), (4, 1))
+        for value, end in ((1, 1), (2, 2), (3, 3))
+    ]
+    stations = [Profiles(None, None, None, None, vs, vs.copy()) for vs in profiles]
+    continued(stations, vector_of(0, [0, 1, 2]))
+    assert stations[0].vs.tolist() == [[1, 2, 3], [1, 3, 3]] * 2
