@@ -16,7 +16,7 @@ from transd.figures.style import Part
 from transd.figures.survey import DIRECT_PULSE, name_stations
 
 INTERFACES = {"basement_depth": "Basement", "moho_depth": "Moho", "lab_depth": "LAB"}
-_FADING = {"vs": (0.08, 0.3), "basement_depth": (2, 8), "moho_depth": (6, 30), "lab_depth": (30, 120)}
+_FADING = {"vs": (0.07, 0.22), "basement_depth": (2, 8), "moho_depth": (6, 30), "lab_depth": (30, 120)}
 """The widths of the 95 % interval at which a colour begins to fade, and at which it is faintest: km, or for
 Vs a share. They are design choices, from a usual single station's to about the prior's."""
 _FAINTEST = 0.15
@@ -52,7 +52,7 @@ def _velocity(model: xr.Dataset, anomaly: bool) -> tuple[xr.DataArray, str, dict
     values, opacity = model["anomaly" if anomaly else "vs"], _opacity(model, "vs")
     least = _usual_width(model, "vs") * (100 / float(model["reference"].median().fillna(1)) if anomaly else 1)
     colours = {
-        "cmap": "RdBu" if anomaly else "cividis_r",
+        "cmap": "RdBu" if anomaly else "Spectral",
         "alpha": opacity,
         **_range(values, opacity, anomaly, least),
     }
