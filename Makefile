@@ -2,12 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
+# pip leaves byte-compilation to the first import, since most modules of the dependencies are never imported.
+unexport PYTHONDONTWRITEBYTECODE
 
 FLOORS = $(shell sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml)
 # The tests compare with its receiver functions, and need none of the Qt that it would bring.
 SEISPY := --no-deps python-seispy==1.3.11
 
-.PHONY: demo docs test test-floors lint bench
+.PHONY: demo docs test pytest test-floors lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/transd demo
@@ -16,7 +18,10 @@ docs: $(VENV)/.installed-docs
 	rm -rf docs/_build docs/notebooks/work
 	$(BIN)/sphinx-build --fail-on-warning --keep-going docs docs/_build/html
 
-test: lint
+test: $(VENV)/.installed-test
+	$(MAKE) --jobs 2 lint pytest
+
+pytest: $(VENV)/.installed-test
 	$(BIN)/pytest -n 2
 
 # The tests again, with every dependency at the lowest version that pyproject.toml allows.
@@ -42,10 +47,10 @@ bench: $(VENV)/.installed-bench
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable ".[mpich]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[mpich]"
 	touch $@
 
 $(VENV)/.installed-%: $(VENV)/.installed
-	$(BIN)/pip install --quiet --editable ".[mpich,$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[mpich,$*]"
 	$(BIN)/pip install --quiet $(SEISPY)
 	touch $@

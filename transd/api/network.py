@@ -115,7 +115,7 @@ def section(
         network's long axis.
     width
         The width of the strip whose stations and conversions are projected, km. By default it is twice the
-        spacing of the stations.
+        spacing of the stations, or a fifth of the length if that is more.
     depths
         The top and the bottom of the figure, km below sea level.
     anomaly

@@ -87,9 +87,7 @@ def maps(survey: Path, out: Path | None, **options: Any) -> None:
     metavar="LAT LON LAT LON",
     help="Its start and end. By default the network's long axis.",
 )
-@click.option(
-    "--width", type=float, metavar="KM", help="Width of the strip that is projected. By default two spacings."
-)
+@click.option("--width", type=float, metavar="KM", help="Width of the strip that is projected.")
 @click.option("--depths", type=(float, float), metavar="TOP BOTTOM", help="Range of the depth axis, km.")
 @_anomaly
 def section(survey: Path, out: Path | None, **options: Any) -> None:

@@ -51,10 +51,12 @@ def _velocity(model: xr.Dataset, anomaly: bool) -> tuple[xr.DataArray, str, dict
     """The values to draw, their label and their colours. A slow anomaly is red."""
     values, opacity = model["anomaly" if anomaly else "vs"], _opacity(model, "vs")
     least = _usual_width(model, "vs") * (100 / float(model["reference"].median().fillna(1)) if anomaly else 1)
+    # The scale of a section of Vs must span the crust, however faded that is.
+    weights = np.ones_like(opacity) if "depth" in values.dims and not anomaly else opacity
     colours = {
         "cmap": "RdBu" if anomaly else "Spectral",
         "alpha": opacity,
-        **_range(values, opacity, anomaly, least),
+        **_range(values, weights, anomaly, least),
     }
     return values, "Anomaly of Vs (%)" if anomaly else "Vs (km/s)", colours
 
@@ -143,8 +145,9 @@ def _draw_interfaces(ax: Axes, section: xr.Dataset) -> None:
     ax.plot(
         distance, np.c_[section["moho_depth_low"], section["moho_depth_high"]], ":", color=style.BLACK, lw=0.6
     )
-    if (section["lab_depth"] < ax.get_ylim()[0]).any():
-        ax.plot(distance, section["lab_depth"], "--", color=style.BLACK, lw=0.7, label="LAB")
+    lab = section["lab_depth"].where(_opacity(section, "lab_depth") > _FAINTEST)
+    if (lab < ax.get_ylim()[0]).any():
+        ax.plot(distance, lab, "--", color=style.BLACK, lw=0.7, label="LAB")
 
 
 def plot_model_section(ax: Axes, section: xr.Dataset, anomaly: bool = False) -> None:

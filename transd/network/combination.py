@@ -36,7 +36,7 @@ def combine(coordinator: Coordinator, folder: Path, step: float | None) -> None:
     """Start or resume a combination, and return once combined.nc and model.nc are those of the survey."""
     with coordinator.alarm.interruptible():
         survey = Survey.at(folder)
-        fingerprint = survey.fingerprint(step)
+        fingerprint = survey.fingerprint(step and float(step))
         if _is_finished(folder, fingerprint):
             logger.info(f"{folder} holds the combination of this survey")
             return

@@ -6,7 +6,7 @@ import numpy as np
 
 from transd.errors import InputError
 from transd.network.covariance import REGION
-from transd.surveys.sphere import EARTH_RADIUS, about, place_of, spacing_of, vector_of
+from transd.surveys.sphere import EARTH_RADIUS, about, long_axis, place_of, spacing_of, vector_of
 
 _KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180
 _DEPTH_STEP = 1.0
@@ -27,7 +27,8 @@ class Grid(NamedTuple):
         Longitudes rise through the date line, and so may exceed 180°.
         """
         spacing = max(spacing_of(places), _DEPTH_STEP)
-        latitude, longitude = place_of(places)
+        axis = long_axis(places)  # The default section follows it, so the grid holds its ends.
+        latitude, longitude = np.c_[place_of(places), axis.place_at(np.array([0, axis.length]))]
         longitude = about(float(place_of(places.mean(axis=0))[1]), longitude)
         longitude += 360 * (longitude.min() < -180)
         margin = min(1.5 * spacing, REGION / 2) / _KM_PER_DEGREE

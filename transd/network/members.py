@@ -56,7 +56,7 @@ class Survey(NamedTuple):
             np.isin(status, _FINISHED),
             np.isfinite(table["latitude"].values + table["longitude"].values),
         )
-        reasons = {f"are {word}": status == word for word in sorted(set(status) - set(_FINISHED))}
+        reasons = {f"are marked {word}": status == word for word in sorted(set(status) - set(_FINISHED))}
         reasons["have no position"] = is_finished & ~is_placed
         warnings = [
             f"Stations that {why} are left out: {listed(names[own])}."

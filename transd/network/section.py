@@ -27,7 +27,8 @@ def with_anomaly(model: xr.Dataset, stations: xr.Dataset) -> xr.Dataset:
 def section_through(combination: Combination, line: GreatCircle | None, width: float | None) -> xr.Dataset:
     """The model on `line`, by default the network's long axis, and all that lies within `width` / 2 of it.
 
-    The default strip reaches one spacing of the stations to either side, or the nearest station.
+    The default strip reaches to either side by the stations' spacing, a tenth of its length, or the distance
+    to the nearest station, whichever is most.
     """
     stations = combination.stations
     model, places = (
@@ -36,7 +37,7 @@ def section_through(combination: Combination, line: GreatCircle | None, width: f
     )
     line, spacing = line or long_axis(places), spacing_of(places)
     along, across = line.locate(places)
-    half_width = width / 2 if width else max(spacing, abs(across).min()) * (1 + 1e-6)
+    half_width = width / 2 if width else max(spacing, line.length / 10, abs(across).min()) * (1 + 1e-6)
     distance = np.linspace(0, line.length, COLUMNS)
     latitude, longitude = line.place_at(distance)
     path = {"latitude": latitude, "longitude": about(float(model["longitude"].mean()), longitude)}

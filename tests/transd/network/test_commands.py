@@ -152,8 +152,10 @@ def test_a_station_with_too_few_draws_is_run_again_unless_its_files_have_gone(su
 
 
 def test_the_figures_and_the_page(combined, tmp_path):
-    (combined / "XX.B/report.html").touch()
-    command("report", combined, "--no-stations", "--out", page := combined / "report.html")
+    for name in NAMES[:2]:
+        (combined / name / "report.html").touch()
+    command("report", combined, "--out", page := combined / "report.html")
+    assert [(combined / name / "report.html").stat().st_size > 0 for name in NAMES] == [False, False, True]
     assert ("<b>=A" in page.read_text(), "XX.&lt;b&gt;=A" in page.read_text()) == (False, True)
     assert '<a href="XX.B/report.html">' in page.read_text()
     section = transd.section(combined, tmp_path / "cut.nc", profile=(10.0, 179.95, 10.1, -179.95), width=200)

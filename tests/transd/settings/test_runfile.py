@@ -42,7 +42,7 @@ def test_the_same_settings_however_they_were_saved(load, tmp_path, content):
         ("[prior]\nmax_dept = 1", r"\[prior\], `max_dept`: unknown key; did you mean `max_depth`"),
         ("[[waveform]]", "did you mean `waveforms`"),
         ("[[waveforms]]\nmax_depth = 1", r"belongs under \[prior\]"),
-        ("[[waveforms]]\nxyz = 1", "the keys here are files"),
+        ("[[waveforms]]\nxyz = 1", "the keys here are optional, files"),
         ("[[waveforms]]\n[[waveforms]]\ndistance = [90, 30]", r"number 2, `distance`.*write \[30, 90\]"),
         ("[[waveforms]]\ndistance = [30,5, 90,5]", "decimals take a point"),
         ("[[waveforms]]\nfiles = 3", "`files`: expected a path in quotes or a list in brackets, not 3$"),
