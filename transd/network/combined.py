@@ -9,6 +9,7 @@ import xarray as xr
 from transd.inputs.files import listed
 from transd.network.covariance import Shape
 from transd.network.fields import FIELDS
+from transd.network.interpolation import LEVELS
 from transd.network.opening import resolves_moho
 from transd.network.resampling import FEWEST_DRAWS
 from transd.network.stages import CHAINS, DRAWS, Network
@@ -100,7 +101,7 @@ def _table(network: Network, columns: dict[str, np.ndarray], posterior: xr.Datas
     }
     alone = [station["moho_depth"] for station in read]
     for name, draws in (("moho_depth", columns["moho_depth"]), ("single_moho_depth", alone)):
-        for end, level in (("", 0.5), ("_low", 0.025), ("_high", 0.975)):
+        for end, level in LEVELS.items():
             table[name + end] = [np.quantile(own, level) for own in draws], "km"
     variables = {name: ("station", values, {"units": units}) for name, (values, units) in table.items()}
     return xr.Dataset(variables, {"station": network.survey.names})

@@ -14,7 +14,7 @@ from transd.posterior.summary import summarise
 from transd.records import ReceiverFunction
 from transd.runfile import Settings
 from transd.storage.atomic import write_whole
-from transd.storage.formats import DIGEST, SURVEY
+from transd.storage.formats import DIGEST, SURVEY, Format
 from transd.text import spreadsheet_text
 from transd.version import __version__
 
@@ -131,6 +131,11 @@ def table_of(digests: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 
 def write_csv(table: xr.Dataset, path: Path) -> None:
-    rows = table[["status", *_NUMBERS, "note"]].to_dataframe().rename(index=spreadsheet_text)
-    rows = rows.assign(note=rows["note"].map(spreadsheet_text), format_version=SURVEY.version)
+    write_stations(table[["status", *_NUMBERS, "note"]], SURVEY, path)
+
+
+def write_stations(table: xr.Dataset, kind: Format, path: Path) -> None:
+    """Write one row for each station as CSV, in which its name and its `note` stay text."""
+    rows = table.to_dataframe().rename(index=spreadsheet_text)
+    rows = rows.assign(note=rows["note"].map(spreadsheet_text), format_version=kind.version)
     write_whole(path, rows.to_csv(float_format="%.7g", lineterminator="\r\n").encode())

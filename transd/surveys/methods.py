@@ -12,9 +12,8 @@ from transd.errors import InputError, redirecting_warnings
 from transd.parallel.progress import progress
 from transd.runfile import Settings
 from transd.runfile.template import Template
-from transd.storage.atomic import write_whole
 from transd.storage.formats import METHOD_TABLE
-from transd.text import spreadsheet_text
+from transd.surveys.digest import write_stations
 
 logger = logging.getLogger(__name__)
 
@@ -43,9 +42,7 @@ def at_every_station(method: Method, name: str, template: Template, out: Path | 
         {"format_version": METHOD_TABLE.version, "table_of": name},
     )
     if out is not None:
-        frame = table.to_dataframe().rename(index=spreadsheet_text)
-        frame = frame.assign(note=frame["note"].map(spreadsheet_text), format_version=METHOD_TABLE.version)
-        write_whole(out / f"{name}.csv", frame.to_csv(float_format="%.7g", lineterminator="\r\n").encode())
+        write_stations(table, METHOD_TABLE, out / f"{name}.csv")
     return xr.DataTree(table)
 
 
