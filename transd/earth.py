@@ -1,4 +1,4 @@
-"""The reference Earth: the mantle of ak135, and the Q of PREM."""
+"""The reference Earth: the mantle of ak135, the Q of PREM, and longitudes on it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,3 +32,8 @@ frequency."""
 def ak135_mantle(depths: ArrayLike) -> np.ndarray:
     """Vp, Vs and density in rows. Above 35 km they are those of the top of the mantle."""
     return np.array([np.interp(np.asarray(depths), AK135[:, 0], column) for column in AK135.T[1:]])
+
+
+def longitudes_about(centre: float, longitude: np.ndarray) -> np.ndarray:
+    """The same longitudes within 180° of `centre`, so that they are continuous across the date line."""
+    return (longitude - centre + 180) % 360 - 180 + centre

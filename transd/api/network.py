@@ -165,7 +165,7 @@ def is_network(path: FilePath) -> bool:
 def write_network_report(survey: FilePath, out: Path, figures: str | None, stations: bool) -> Path:
     """The page of a combined survey. With `stations`, their own reports are first brought up to date."""
     from transd.network.report import write_page
-    from transd.network.station_reports import WriteReports, lacking_reports
+    from transd.network.station_reports import lacking_reports, write_reports
     from transd.report.html import folder_for_figures
 
     combination = opened(survey)
@@ -174,9 +174,9 @@ def write_network_report(survey: FilePath, out: Path, figures: str | None, stati
     if stations and (folders := lacking_reports(combination.folder.absolute(), names)):
         logger.info(f"writing the reports of {len(folders)} stations")
         with_workers(
-            WriteReports(folders).coordinate,
+            partial(write_reports, folders),
             most_processes=lambda: len(folders),
-            preload=WriteReports.__module__,
+            preload=write_reports.__module__,
             job=job_of(survey),
             processes=local_cores(),
             wall_time=None,

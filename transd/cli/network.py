@@ -52,7 +52,7 @@ def _cells(row: Any) -> list[str]:
         "{:.1f} ({:.1f} to {:.1f})".format(*(getattr(row, name + end) for end in ("", "_low", "_high")))
         for name in ("single_moho_depth", "moho_depth")
     )
-    notes = {"stands apart": row.apart > 0.5, "run again": row.run_again, "not resolved": not row.resolved}
+    notes = {"stands apart": row.stands_apart, "run again": row.run_again, "not resolved": not row.resolved}
     return [row.Index, *depths, whole(row.effective_draws), ", ".join(note for note in notes if notes[note])]
 
 

@@ -11,21 +11,25 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import FigureBase
 from matplotlib.image import AxesImage
 
+from transd.earth import longitudes_about
 from transd.figures import style
 from transd.figures.style import Part
 from transd.figures.survey import DIRECT_PULSE, name_stations
 
 INTERFACES = {"basement_depth": "Basement", "moho_depth": "Moho", "lab_depth": "LAB"}
-_FADING = {"vs": (0.07, 0.22), "basement_depth": (2, 8), "moho_depth": (6, 30), "lab_depth": (30, 120)}
+_FADING = {"vs": (0.07, 0.22), "basement_depth": (2, 8), "moho_depth": (6, 30), "lab_depth": (0.2, 0.7)}
 """The widths of the 95 % interval at which a colour begins to fade, and at which it is faintest: km, or for
-Vs a share. They are design choices, from a usual single station's to about the prior's."""
+Vs and the LAB a share of the median. They are design choices, from a usual single station's to about the
+prior's."""
 _FAINTEST = 0.15
 _DEEPEST_PS = 120.0
 """The default end of a section without Sp, km. The crust's multiples hide Ps from about there down."""
 
 
 def _opacity(model: xr.Dataset, name: str) -> np.ndarray:
-    width = (model[f"{name}_high"] - model[f"{name}_low"]) / (model["vs"] if name == "vs" else 1)
+    width = (model[f"{name}_high"] - model[f"{name}_low"]) / (
+        model[name] if name in ("vs", "lab_depth") else 1
+    )
     return np.asarray(np.interp(width.fillna(np.inf), _FADING[name], (1, _FAINTEST)))
 
 
@@ -76,8 +80,8 @@ def _draw_map(ax: Axes, values: xr.DataArray, stations: xr.Dataset, label: str, 
         values, origin="lower", extent=tuple(edges), aspect=aspect, interpolation="nearest", **colours
     )
     _colour_bar(ax, image, label, shrink=0.8)
-    x, y = (stations["longitude"].values - east[0]) % 360 + east[0], stations["latitude"].values
-    is_apart = stations["apart"].values > 0.5
+    x, y = longitudes_about(east.mean(), stations["longitude"].values), stations["latitude"].values
+    is_apart = stations["stands_apart"].values == 1
     ax.plot(
         x[~is_apart], y[~is_apart], "^", ms=np.clip(25 / np.sqrt(x.size), 0.7, 4), color="k", mec="w", mew=0.3
     )

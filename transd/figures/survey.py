@@ -12,6 +12,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
+from transd.earth import longitudes_about
 from transd.errors import InputError
 from transd.figures import style
 from transd.figures.style import Part
@@ -36,11 +37,11 @@ def plot_moho_map(ax: Axes, survey: xr.DataTree) -> None:
     table = survey.to_dataset()
     shown = table.isel(station=np.isfinite(table["latitude"].values + table["longitude"].values))
     centre = np.angle(np.exp(1j * np.radians(shown["longitude"].values)).mean(), deg=True)
-
-    def eastings(longitude: xr.DataArray) -> np.ndarray:
-        return (longitude.values - centre + 180) % 360 - 180 + centre  # Continuous across the date line.
-
-    x, y, depth = eastings(shown["longitude"]), shown["latitude"].values, shown["moho_depth"].values
+    x, y, depth = (
+        longitudes_about(centre, shown["longitude"].values),
+        shown["latitude"].values,
+        shown["moho_depth"].values,
+    )
     norm = Normalize(np.floor(depth.min() - 0.01), np.ceil(depth.max() + 0.01))
     is_labelled = x.size <= _MOST_LABELS
     scatter = partial(ax.scatter, s=90 if is_labelled else 30, edgecolors=style.BLACK, lw=0.5, zorder=3)
@@ -56,7 +57,7 @@ def plot_moho_map(ax: Axes, survey: xr.DataTree) -> None:
     if "section" in survey.children:
         path = survey["section"].to_dataset()[["path_longitude", "path_latitude"]]
         path = path.interp(distance=np.linspace(0, path.attrs["length"], 50), method="nearest")
-        east, north = eastings(path["path_longitude"]), path["path_latitude"].values
+        east, north = longitudes_about(centre, path["path_longitude"].values), path["path_latitude"].values
         ax.plot(east, north, ".--", markevery=[0, -1], color=style.GREY, linewidth=0.8)
         labels += [("A", east[0], north[0]), ("B", east[-1], north[-1])]
     # A square map, on equal scales in km to the east and to the north.

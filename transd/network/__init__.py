@@ -1,4 +1,4 @@
 """The second stage on a finished survey: neighbours inform each other, and give a model of the region.
 
-`stages.py` has the steps from top to bottom, and `gibbs.py` the statistical model.
+`combination.py` has the steps from top to bottom, and `gibbs.py` the statistical model.
 """

@@ -85,10 +85,7 @@ def _network(survey: Survey, scratch: Scratch, step: float | None) -> Network:
 
 def _pieces(network: Network) -> list[tuple[int, np.ndarray]]:
     """Pairs of a patch and the numbers of some nodes. A node belongs to the patch of its nearest station."""
-    owners = np.empty(len(network.places), int)
-    for number, members in enumerate(network.patches):
-        owners[members.stations[: members.own]] = number
-    owners = owners[KDTree(network.places).query(network.grid.nodes)[1]]
+    owners = network.homes[KDTree(network.places).query(network.grid.nodes)[1], 0]
     by_patch = {int(patch): np.flatnonzero(owners == patch) for patch in np.unique(owners)}
     return [
         (k, part)

@@ -94,8 +94,9 @@ def _table(network: Network, columns: dict[str, np.ndarray], posterior: xr.Datas
         "latitude": (network.survey.latitude, "degree_north"),
         "longitude": (network.survey.longitude, "degree_east"),
         "elevation": ([station["elevation"] for station in read], "km"),
-        "patch": ([network.place_in_patch(k)[0] for k in numbers], "1"),
+        "patch": (network.homes[:, 0], "1"),
         **{name: (columns[name] * 1, "1") for name in _ABOUT[:3]},
+        "stands_apart": ((columns["apart"] > 0.5) * 1, "1"),
         "resolved": ([int(is_resolved(draws)) for draws in columns["moho_depth"]], "1"),
         "rhat": (rhat_and_ess(posterior["moho_depth"].transpose("station", ...).values)[0], "1"),
     }
@@ -145,16 +146,14 @@ def _verdict(table: xr.Dataset) -> str:
 def _warnings(table: xr.Dataset, obstacles: np.ndarray, conversions: xr.Dataset | None) -> list[str]:
     names, is_few = table["station"].values, table["effective_draws"].values < FEWEST_DRAWS
     obstacle = next(filter(None, obstacles), "")
+    stands_apart, is_unmixed = table["stands_apart"].values == 1, table["rhat"].values > GREATEST_RHAT
     texts = {
         "No elevation is known, so it is taken as 0, at": np.isnan(table["elevation"].values),
         "Some stations disagree with their neighbours. Their intervals allow both for a wrong posterior "
-        "and for a crust of their own. Look at the reports of": table["apart"].values > 0.5,
+        "and for a crust of their own. Look at the reports of": stands_apart,
         f"Fewer than {FEWEST_DRAWS} effective draws remain, so the intervals are rough, at": is_few,
         f"A second run was not possible ({obstacle}) at": obstacles != "",
-        f"The chains of the combination disagree on the Moho (R-hat over {GREATEST_RHAT}) at": table[
-            "rhat"
-        ].values
-        > GREATEST_RHAT,
+        f"The chains of the combination disagree on the Moho (R-hat over {GREATEST_RHAT}) at": is_unmixed,
     }
     found = [f"{text} {listed(names[own])}." for text, own in texts.items() if own.any()]
     if conversions is None:

@@ -4,9 +4,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from transd.earth import longitudes_about
 from transd.errors import InputError
 from transd.network.covariance import REGION
-from transd.surveys.sphere import EARTH_RADIUS, about, long_axis, place_of, spacing_of, vector_of
+from transd.surveys.sphere import EARTH_RADIUS, long_axis, place_of, spacing_of, vector_of
 
 _KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180
 _DEPTH_STEP = 1.0
@@ -29,7 +30,7 @@ class Grid(NamedTuple):
         spacing = max(spacing_of(places), _DEPTH_STEP)
         axis = long_axis(places)  # The default section follows it, so the grid holds its ends.
         latitude, longitude = np.c_[place_of(places), axis.place_at(np.array([0, axis.length]))]
-        longitude = about(float(place_of(places.mean(axis=0))[1]), longitude)
+        longitude = longitudes_about(float(place_of(places.mean(axis=0))[1]), longitude)
         longitude += 360 * (longitude.min() < -180)
         margin = min(1.5 * spacing, REGION / 2) / _KM_PER_DEGREE
         shrinking = max(np.cos(np.radians(latitude.mean())), 0.05)

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from transd.surveys.sphere import EARTH_RADIUS, about, displaced, place_of
+from transd.earth import longitudes_about
+from transd.surveys.sphere import EARTH_RADIUS, displaced, place_of
 
 TRACES = ("rf", "rf_phase", "rf_slowness", "rf_back_azimuth", "lag")
 """The variables of a station's digest that hold its receiver functions."""
@@ -75,5 +76,5 @@ def _indices(model: xr.Dataset, latitude: np.ndarray, longitude: np.ndarray) -> 
     north, east = model["latitude"].values, model["longitude"].values
     return [
         (latitude - north[0]) / (north[1] - north[0]),
-        (about(east.mean(), longitude) - east[0]) / (east[1] - east[0]),
+        (longitudes_about(east.mean(), longitude) - east[0]) / (east[1] - east[0]),
     ]

@@ -113,7 +113,7 @@ def _rows(combination: Combination, page: Path) -> Iterator[Row]:
         if name in combined.index:
             row = combined.loc[name]
             together = _in_words(*(row[f"moho_depth{end}"] for end in ("", "_low", "_high")))
-            notes.insert(0, "It disagrees with its neighbours." if row["apart"] > 0.5 else "")
+            notes.insert(0, "It disagrees with its neighbours." if row["stands_apart"] else "")
         yield Row(str(name), link, single["status"], alone, together, " ".join(notes).strip())
 
 

@@ -21,6 +21,7 @@ from transd.parallel.pool import Coordinator, Worker
 from transd.posterior.opening import open_file
 from transd.problem.hashes import file_hash
 from transd.runfile import load_settings
+from transd.runfile.template import of_template
 from transd.storage.folder import RunFolder
 
 Constraints = dict[str, tuple[float, float]]
@@ -56,10 +57,11 @@ def inverted_again(
     keys["constraint"] = keys.get("constraint", []) + added
     keys["sampler"] = keys.get("sampler", {}) | {"chains": min(_CHAINS, int(first.attrs["chains"]))}
     keys["execution"] = keys.get("execution", {}) | {"until_converged": False}
+    settings = of_template(load_settings(keys))
     alone = Coordinator(LocalLink(1), worker.alarm, worker.should_stop)
     with redirecting_warnings(lambda _: None, propagate=False):  # The first run has given the warnings.
         _check_inputs(first)
-        invert(alone, load_settings(keys), folder, False, lambda _label: nullcontext(lambda _done: None))
+        invert(alone, settings, folder, False, lambda _label: nullcontext(lambda _done: None))
     return open_file(folder.result)
 
 

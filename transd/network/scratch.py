@@ -2,16 +2,16 @@
 
 import io
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from transd.parallel.pool import Coordinator, Worker
-from transd.parallel.progress import progress
-from transd.parallel.stopping import Stopped
+from transd.parallel.sharing import share_out
 from transd.storage.atomic import make_folder, write_whole
 
 Arrays = dict[str, Any]
@@ -45,34 +45,8 @@ class Scratch:
     def carry_out(self, coordinator: Coordinator, stage: str, job: Job, count: int) -> None:
         """Have the ranks do those of `count` pieces that are missing, or raise `Stopped`."""
         missing = [number for number in range(count) if not self.file(stage, number).exists()]
-        done: list[int] = []
+        share_out(coordinator, stage, partial(self._keep, stage, job), missing)
 
-        def hear(number: int) -> None:
-            done.append(number)
-            show(len(done) / len(missing))
-
-        with progress(stage) as show:
-            coordinator.carry_out(_Pieces(self, stage, job, missing), hear)
-        if len(done) < len(missing):
-            raise coordinator.alarm.stopped(f" in the stage {stage!r}")
-
-
-@dataclass(frozen=True)
-class _Pieces:
-    scratch: Scratch
-    stage: str
-    job: Job
-    numbers: list[int]
-
-    def __call__(self, worker: Worker) -> None:
-        for number in until_stopped(self.numbers[worker.rank :: worker.size], worker):
-            np.savez_compressed(image := io.BytesIO(), **self.job(number, worker))
-            write_whole(self.scratch.file(self.stage, number), image.getbuffer())
-            worker.tell(number)
-
-
-def until_stopped(items: Iterable[Any], worker: Worker) -> Iterator[Any]:
-    for item in items:
-        if worker.should_stop():
-            raise Stopped
-        yield item
+    def _keep(self, stage: str, job: Job, number: int, worker: Worker) -> None:
+        np.savez_compressed(image := io.BytesIO(), **job(number, worker))
+        write_whole(self.file(stage, number), image.getbuffer())

@@ -3,20 +3,21 @@
 import numpy as np
 import xarray as xr
 
+from transd.earth import longitudes_about
 from transd.errors import InputError
 from transd.network.opening import Combination
 from transd.records import Phase
 from transd.storage.formats import SECTION
 from transd.surveys.ccp import Conversions, fresnel_radius, stacked
 from transd.surveys.section import COLUMNS
-from transd.surveys.sphere import GreatCircle, about, long_axis, spacing_of, vector_of
+from transd.surveys.sphere import GreatCircle, long_axis, spacing_of, vector_of
 
 _IMAGES: dict[Phase, str] = {"P": "ps", "S": "sp"}
 
 
 def with_anomaly(model: xr.Dataset, stations: xr.Dataset) -> xr.Dataset:
     """Add `reference`, the mean Vs under the stations, and the `anomaly` from it in percent."""
-    longitude = about(float(model["longitude"].mean()), stations["longitude"].values)
+    longitude = longitudes_about(float(model["longitude"].mean()), stations["longitude"].values)
     places = {"latitude": stations["latitude"].variable, "longitude": xr.Variable("station", longitude)}
     reference = model["vs"].sel(places, method="nearest").mean("station").assign_attrs(units="km.s-1")
     return model.assign(
@@ -40,7 +41,7 @@ def section_through(combination: Combination, line: GreatCircle | None, width: f
     half_width = width / 2 if width else max(spacing, line.length / 10, abs(across).min()) * (1 + 1e-6)
     distance = np.linspace(0, line.length, COLUMNS)
     latitude, longitude = line.place_at(distance)
-    path = {"latitude": latitude, "longitude": about(float(model["longitude"].mean()), longitude)}
+    path = {"latitude": latitude, "longitude": longitudes_about(float(model["longitude"].mean()), longitude)}
     section = model.interp({name: xr.Variable("distance", values) for name, values in path.items()})
     if section["moho_depth"].isnull().all():
         spans = [f"{model[name].min():g} to {model[name].max():g}" for name in path]

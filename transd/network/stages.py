@@ -1,6 +1,7 @@
 """The pieces of work of a combination. Each stage needs the ones above it, and ranks share its pieces."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,8 +29,9 @@ from transd.network.resampling import (
     true_fields,
     weights_of,
 )
-from transd.network.scratch import Arrays, Scratch, until_stopped
+from transd.network.scratch import Arrays, Scratch
 from transd.parallel.pool import Worker
+from transd.parallel.sharing import until_stopped
 from transd.posterior.opening import open_file
 from transd.storage.folder import RunFolder
 
@@ -131,14 +133,17 @@ class Network:
         chains = [self.scratch.load("sampling", CHAINS * patch + chain, *names) for chain in range(CHAINS)]
         return [np.concatenate([chain[name] for chain in chains]) for name in names]
 
-    def place_in_patch(self, number: int) -> tuple[int, int]:
-        """The patch that gives a station's results, and the station's place among its members."""
-        found = ((k, np.flatnonzero(own.stations[: own.own] == number)) for k, own in enumerate(self.patches))
-        return next((patch, int(places[0])) for patch, places in found if places.size)
+    @cached_property
+    def homes(self) -> np.ndarray:
+        """For each station, the patch that gives its results and its place among that patch's members."""
+        homes = np.empty((len(self.places), 2), int)
+        for number, (stations, own) in enumerate(self.patches):
+            homes[stations[:own]] = [(number, place) for place in range(own)]
+        return homes
 
     def resample_station(self, number: int, worker: Worker) -> Arrays:
         """A station's draws given its neighbours, from a second run too if too few of its own remain."""
-        patch, i = self.place_in_patch(number)
+        patch, i = self.homes[number]
         names = "components", "mean", "covariance", "scores", "filtered_moho"
         components, mean, covariance, *moho = (values[:, i] for values in self.chains_of(patch, *names))
         given, rng = Given(components, Normal(mean, covariance), *moho), np.random.default_rng([1, number])

@@ -64,13 +64,21 @@ class Template:
         return names
 
     def for_station(self, name: str) -> Settings:
-        settings = _filled(self.settings, name)
+        settings = of_template(_filled(self.settings, name))
         if settings.neighbours.radius:  # The classical methods then read the other stations' files too.
             return settings
         for (key, number), heap in self._files.items():
             sections = getattr(settings, key)
             sections[number] = sections[number].model_copy(update={"files": heap.get(name, [])})
         return settings
+
+
+def of_template(settings: Settings) -> Settings:
+    """The same settings, marked as those of one station among many."""
+    stated = (key for key in _RECORDS if key in settings.model_fields_set)
+    return settings.model_copy(
+        update={key: [source.of_template() for source in getattr(settings, key)] for key in stated}
+    )
 
 
 def _station_paths(settings: Settings) -> list[Path]:

@@ -4,7 +4,7 @@ from datetime import date
 from math import pi
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from transd.records import Phase, Rotation, Velocity, Wave
 from transd.settings.base import Positive, Range, RunPath, Section
@@ -110,6 +110,17 @@ class RecordSource(Source):
     screen: bool = True
     """Compare each event with the others, and leave out those that disagree. Turn it off for events that you
     have selected yourself."""
+    _is_of_template: bool = PrivateAttr(default=False)
+
+    @property
+    def is_of_template(self) -> bool:
+        """Whether the section serves many stations, so that it may name events which this one lacks."""
+        return self._is_of_template
+
+    def of_template(self) -> Self:
+        copy = self.model_copy()
+        copy._is_of_template = True
+        return copy
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -82,11 +82,6 @@ def displaced(
     return np.cos(angle) * up + np.sin(angle) * towards
 
 
-def about(centre: float, longitude: np.ndarray) -> np.ndarray:
-    """Longitudes within 180° of `centre`, which are continuous across the date line."""
-    return (longitude - centre + 180) % 360 - 180 + centre
-
-
 def spacing_of(places: np.ndarray) -> float:
     """The median distance from a place to the nearest other, km. Those within some metres count as one."""
     places = np.unique(places.round(5), axis=0)

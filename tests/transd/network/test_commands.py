@@ -16,6 +16,9 @@ from tests.transd.execution.runs import contents, needs_mpi
 from tests.transd.results import CRUST
 from transd.cli import main
 from transd.network import stages
+from transd.problem import prepare
+from transd.runfile import load_settings
+from transd.runfile.template import Template
 
 PLACES = {"<b>=A": (10.0, 179.95, 1500), "B": (10.1, -179.95, 500), "C": (10.2, 179.9, 0)}
 QUICK = """
@@ -86,6 +89,15 @@ def test_each_station_finds_its_records_and_does_without_what_it_lacks(survey, t
         "check", template.with_name("strict.toml"), "--station", "XX.C", status=2
     )
     assert "give it to `transd survey`" in command("run", template, "--out", survey / "no", status=2)
+
+
+def test_a_template_may_drop_an_event_that_a_station_lacks(template, caplog):
+    keys = {"files": str(template.parent / "heap/66-*.sac"), "drop": "1960-05-22"}
+    shared = Template(load_settings({"waveforms": [keys | {"channels": "{station}.*"}]}))
+    assert prepare(shared.for_station("XX.B")).datasets
+    assert "this station has no event named '1960-05-22'" in caplog.text
+    with pytest.raises(transd.InputError, match="no event is named"):
+        prepare(load_settings({"waveforms": [keys]}))
 
 
 def test_a_classical_method_takes_the_template(template, tmp_path):

@@ -36,8 +36,8 @@ class _Screening(Generic[R]):
         self.used, self.left_out, self.label = selection.used, list(selection.left_out), label
         self._given, self._faulty = selection, list[LeftOut]()
         names = [recording.name for recording in self.used] + [item.name for item in self.left_out]
-        dropped = _matching(source.drop, names, "drop")
-        self.kept = _matching(source.keep, names, "keep")
+        dropped = _matching(source, "drop", names)
+        self.kept = _matching(source, "keep", names)
         if both := dropped & self.kept & set(source.drop):
             raise InputError(f"{min(both)} is under both `drop` and `keep`; take it from one")
         self.remove(["named under `drop`" if r.name in dropped else "" for r in self.used], faulty=False)
@@ -69,14 +69,16 @@ class _Screening(Generic[R]):
         return replace(self._given, used=self.used, left_out=self.left_out)
 
 
-def _matching(patterns: list[str], names: list[str], key: str) -> set[str]:
+def _matching(source: RecordSource, key: str, names: list[str]) -> set[str]:
     """The event names that `drop` or `keep` selects: by exact name, by wildcard, or by the day."""
     found: set[str] = set()
-    for pattern in patterns:
+    for pattern in getattr(source, key):
         if pattern in names:
             found.add(pattern)
         elif matches := [n for n in names if fnmatchcase(n, pattern) or n.startswith(f"{pattern}T")]:
             found.update(matches)
+        elif source.is_of_template:
+            log.warning(f"`{key}`: this station has no event named {pattern!r}")
         else:
             nearest = "".join(f"; the nearest is {n!r}" for n in get_close_matches(pattern, names, 1, 0))
             raise InputError(f"`{key}`: no event is named {pattern!r}{nearest}. `transd check` lists them")

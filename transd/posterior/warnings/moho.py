@@ -54,8 +54,12 @@ def moho_modes(depths: np.ndarray) -> list[Mode]:
 
 def is_resolved(depths: np.ndarray) -> bool:
     """Whether these draws of the Moho have one mode, and a narrow interval."""
+    return len(moho_modes(depths)) == 1 and _is_narrow(depths)
+
+
+def _is_narrow(depths: np.ndarray) -> bool:
     lower, median, upper = np.quantile(depths, [0.025, 0.5, 0.975])
-    return len(moho_modes(depths)) == 1 and upper - lower <= _WIDEST_INTERVAL * median
+    return bool(upper - lower <= _WIDEST_INTERVAL * median)
 
 
 def about_moho(result: xr.DataTree, modes: list[Mode]) -> Iterator[str]:
@@ -64,15 +68,15 @@ def about_moho(result: xr.DataTree, modes: list[Mode]) -> Iterator[str]:
     if prior.max_depth < SHALLOWEST_MOHO:
         yield "The model is too shallow for a Moho: `moho_depth` marks its strongest rise in Vs."
         return
-    lower, median, upper = np.quantile(depths, [0.025, 0.5, 0.975])
     if len(modes) > 1:
         places = ", ".join(f"{mode.probability:.0%} of the draws near {mode.depth:.1f} km" for mode in modes)
         yield (
             f"The Moho is not resolved, but has {'two' if len(modes) == 2 else len(modes)} modes: {places}. "
             "The median hides this; to pick one interface, set moho.depths."
         )
-    elif upper - lower > _WIDEST_INTERVAL * median:
-        yield (f"The Moho is not resolved: it may lie anywhere from {lower:.0f} to {upper:.0f} km.")
+    elif not _is_narrow(depths):
+        lower, upper = np.quantile(depths, [0.025, 0.975])
+        yield f"The Moho is not resolved: it may lie anywhere from {lower:.0f} to {upper:.0f} km."
     shallowest, deepest = result.attrs.get("moho_range", (0, np.inf))
     if (share := np.mean((depths < 1.02 * shallowest) | (depths > 0.98 * deepest))) > 0.025:
         yield (
