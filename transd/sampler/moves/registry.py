@@ -20,6 +20,7 @@ from transd.sampler.moves import (
     preconditioned,
     site,
     steps,
+    thin_layers,
 )
 from transd.sampler.moves.deformations import WALK
 from transd.sampler.moves.tuning import Tuning
@@ -69,6 +70,7 @@ MOVES = (
     Move(steps.surface_birth_or_death, 1.0, "vs_steps", is_tuned=False),
     Move(steps.redraw_step, 4.0, "vs_steps", is_tuned=False),
     Move(steps.scale_top, 0.6, "vs_steps", is_tuned=False),
+    Move(thin_layers.reshape_layers, 20.0, "vs_steps"),
     Move(moho.choose_moho, 0.3, "moho", is_tuned=False),
     Move(moho.exchange_moho, 3.0, "moho", is_tuned=False),
     Move(moho.relocate_moho, 0.3, "moho", is_tuned=False),
