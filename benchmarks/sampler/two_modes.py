@@ -6,7 +6,7 @@ The likelihood is a sum of two Gaussians in the Vs at two depths, which lie 30 s
 Under the uniform prior the modes have the weights of the Gaussians. Under the default prior each weight is
 multiplied by the prior density at its mode, which is estimated from independent draws of the prior.
 
-The last problem has a trace: one noisy receiver function of a crust with two equal steps, either of which may
+The last problem has traces: noisy receiver functions of a crust with two equal steps, either of which may
 be the Moho. Its true weights come from importance sampling of the prior, which uses no Markov chain.
 """
 
@@ -33,8 +33,10 @@ from transd.sampler.metropolis import Posterior
 from transd.sampler.tempering import empty_ladder
 
 _PRIOR_DRAWS = 200_000
-_NOISE, _BETWEEN = 0.12, 35.0
-"""The trace's noise, which leaves some draws of the prior a good fit, and a depth between its steps, km."""
+_TRACES, _NOISE = 16, 0.18
+"""Their differences show the noise level, and their stack leaves some draws of the prior a good fit."""
+_BETWEEN = 35.0
+"""A depth between the two steps, km."""
 
 
 def true_weight(run: dict) -> tuple[float, float]:
@@ -49,14 +51,23 @@ def true_weight(run: dict) -> tuple[float, float]:
     return first, first * second * np.sqrt(np.sum(heights**2 / masses**2))
 
 
-def with_two_steps() -> np.ndarray:
+def with_two_steps(seed: int) -> np.ndarray:
     """The times and the samples of a receiver function."""
     vs = np.array([3.65, 4.1, 4.55])
     truth = forward.Model([25, 20, 0], 1.76 * vs, vs, 0.77 + 0.56 * vs)
     trace = forward.receiver_function(truth, 0.06, samples=256, delta=0.25, gauss=1.0)
     pulse = np.exp(-((0.25 * np.arange(-12, 13)) ** 2))
-    noise = np.convolve(np.random.default_rng(0).standard_normal(256), pulse / np.linalg.norm(pulse), "same")
+    noise = np.convolve(
+        np.random.default_rng(seed).standard_normal(256), pulse / np.linalg.norm(pulse), "same"
+    )
     return np.c_[0.25 * np.arange(256) - 10, trace + _NOISE * noise]
+
+
+def run_with_two_steps(folder: Path) -> dict:
+    for seed in range(_TRACES):
+        np.savetxt(folder / f"rf-{seed}.txt", with_two_steps(seed))
+    section = {"files": folder / "rf-*.txt", "slowness": 0.06, "gauss": 1.0, "rotation": "ZR"}
+    return {"receiver_functions": section | {"scattering": False, "sample_gain": False, "screen": False}}
 
 
 def weight_by_importance(run: dict, draws: int = 600_000) -> tuple[float, float]:
@@ -78,9 +89,7 @@ def weight_by_importance(run: dict, draws: int = 600_000) -> tuple[float, float]
 
 def rows_with_a_trace(seeds: int) -> Iterator[tuple]:
     with tempfile.TemporaryDirectory(prefix="transd-") as folder:
-        np.savetxt(path := Path(folder, "rf.txt"), with_two_steps())
-        section = {"files": path, "slowness": 0.06, "gauss": 1.0, "scattering": False, "sample_gain": False}
-        run = {"receiver_functions": section}
+        run = run_with_two_steps(Path(folder))
         truth = "{:.3f} ± {:.3f}".format(*weight_by_importance(run))
         for seed in range(1, seeds + 1):
             result = transd.run(run | {"sampler": {"seed": seed}})
