@@ -18,12 +18,14 @@ from forward.model import ETA, PHI, QS, VP, VS, XI, Model, has_directions, is_ti
 def vertical_speeds(
     vp: np.ndarray, vs: np.ndarray, xi: np.ndarray, phi: np.ndarray, eta: np.ndarray, plunge: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Vp and Vs of vertical waves. Isotropic layers keep their velocities exactly."""
+    """Vp and Vs of vertical waves. Isotropic layers keep their velocities exactly, and unstable ones get NaN."""
     A, L, steep = vp**2, vs**2, np.sin(np.radians(plunge)) ** 2
     departure = 2 * (np.sqrt(np.maximum((A - L) * (phi * A - L), 0)) - L - eta * (A - 2 * L))
     bulge, is_isotropic = departure * steep * (1 - steep), (xi == 1) & (phi == 1) & (eta == 1)
     squares = A + (phi - 1) * A * steep - bulge, L + ((xi - 1) * L * (1 - steep) + bulge) / 2
-    return np.where(is_isotropic, vp, np.sqrt(squares[0])), np.where(is_isotropic, vs, np.sqrt(squares[1]))
+    with np.errstate(invalid="ignore"):
+        of_p, of_s = map(np.sqrt, squares)
+    return np.where(is_isotropic, vp, of_p), np.where(is_isotropic, vs, of_s)
 
 
 def averaged(model: Model) -> Model:

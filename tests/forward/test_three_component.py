@@ -7,7 +7,7 @@ import forward
 from forward.body.reflectivity import reflectivity_response
 from forward.body.three_component import fill_coupled
 from forward.model import model_of, table_of
-from forward.tilted_axes import averaged, set_fast_axis
+from forward.tilted_axes import averaged, set_fast_axis, vertical_speeds
 from testbed import propagator
 from tests.forward.test_physics import CRUST, cases, changed, loaded, under_water
 
@@ -102,6 +102,12 @@ def test_slowness_and_back_azimuth_broadcast_and_negative_frequencies_are_conjug
     z, _, t = forward.three_component_response(TILTED, [[0.05], [0.06]], [0, 70, 200], [-0.4, 0.4])
     assert z.shape == (2, 3, 2)
     assert t[1, 1, 0] == forward.three_component_response(TILTED, 0.06, 70, 0.4)[2].conj()
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_unstable_layer_has_no_vertical_speed():
+    vp, vs = vertical_speeds(*np.array([[6.25], [4.36], [0.74], [1.49], [186.0], [58.0]]))
+    assert np.isnan(vp + vs).all()
 
 
 def test_a_fast_axis_keeps_the_vertical_speeds():
