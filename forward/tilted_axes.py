@@ -18,7 +18,7 @@ from forward.model import ETA, PHI, QS, VP, VS, XI, Model, has_directions, is_ti
 def vertical_speeds(
     vp: np.ndarray, vs: np.ndarray, xi: np.ndarray, phi: np.ndarray, eta: np.ndarray, plunge: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Vp and Vs of vertical waves. Isotropic layers keep their velocities exactly, and unstable ones get NaN."""
+    """Vp and Vs of vertical waves. Isotropic layers keep theirs exactly, and unstable ones get NaN."""
     A, L, steep = vp**2, vs**2, np.sin(np.radians(plunge)) ** 2
     departure = 2 * (np.sqrt(np.maximum((A - L) * (phi * A - L), 0)) - L - eta * (A - 2 * L))
     bulge, is_isotropic = departure * steep * (1 - steep), (xi == 1) & (phi == 1) & (eta == 1)
