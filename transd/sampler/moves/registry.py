@@ -70,7 +70,7 @@ MOVES = (
     Move(steps.surface_birth_or_death, 1.0, "vs_steps", is_tuned=False),
     Move(steps.redraw_step, 4.0, "vs_steps", is_tuned=False),
     Move(steps.scale_top, 0.6, "vs_steps", is_tuned=False),
-    Move(thin_layers.reshape_layers, 20.0, "vs_steps"),
+    Move(thin_layers.reshape_layers, 7.0, "vs_steps"),
     Move(moho.choose_moho, 0.3, "moho", is_tuned=False),
     Move(moho.exchange_moho, 3.0, "moho", is_tuned=False),
     Move(moho.relocate_moho, 0.3, "moho", is_tuned=False),
