@@ -7,7 +7,6 @@ import numba
 import numpy as np
 import pytest
 from scipy import special, stats
-from scipy.stats import iqr
 
 import forward
 import transd
@@ -43,7 +42,7 @@ def well(function=example.vertical_times, times=example.TIMES, error=0.01, **opt
 def station(tmp_path_factory):
     run = transd.synth(GROUND, tmp_path_factory.mktemp("well"), p_events=3, s_events=0, dispersion=False)
     prior = "[prior]\nmax_depth = 50\ninterfaces = [1, 5]\n"
-    run.write_text(f"{run.read_text()}{prior}[sampler]\nchains = 2\niterations = 16_000\nthin = 100\n")
+    run.write_text(f"{run.read_text()}{prior}[sampler]\nchains = 2\niterations = 50_000\nthin = 100\n")
     return run
 
 
@@ -60,7 +59,7 @@ def test_the_well_of_the_example_sharpens_the_top(station, joined):
         r["posterior"]["vs"].sel(depth=1.0) for r in (joined, transd.run(station, processes=1))
     )
     assert float(with_well.mean()) == pytest.approx(3.0, abs=0.04)
-    assert iqr(with_well) < 0.5 * iqr(without)  # So short a run has a few stray draws.
+    assert with_well.std() < 0.5 * without.std()
     for group in ("observed_data", "posterior_predictive", "log_likelihood"):
         assert set(joined[group].data_vars) == {"waveforms_P", "well"}
 
