@@ -16,6 +16,7 @@ from transd.sampler.draws import draw_type, draws_of, model_in
 from transd.sampler.iteration import Plan, evaluate, iterate
 from transd.sampler.metropolis import BOUND, Posterior
 from transd.sampler.moves.registry import MOVES, OTHER_MOVES, Move, moves_under
+from transd.sampler.moves.tuning import RESHAPING
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.proposals import Moves, lots_for
 from transd.sampler.state import STRENGTH
@@ -145,6 +146,7 @@ class Chain:
             is_tuned=np.array([move.is_tuned for move in self._moves]),
             births=self._births,
             walk=self._preconditioner.walk,
+            reshaping=np.zeros(1, RESHAPING),
         )
         self._plan = Plan(
             is_warmup=stage.name != "sample",

@@ -106,12 +106,13 @@ def _step(
     prior, moves, surrogate = posterior.prior[0], plan.moves, plan.surrogate
     share = _surrogate_share(rung) if plan.uses_surrogate and is_fitted(surrogate) else 0.0
     is_transition, steps = rng.random() < share, rung.transition_steps
-    cost = _CORRECTION + steps / _STEPS_PER_ITERATION
+    cost = _CORRECTION + steps / _STEPS_PER_ITERATION  # Of a transition, in iterations.
     if is_transition and rng.random() * cost > 1:
         return
-    own_pace = pace / (1 - share + share * steps / cost)
+    own_pace = pace / (1 - share + share * steps / cost)  # That of one proposal, exact or on the surrogate.
     is_example = plan.keeps_examples and (is_transition or rng.random() < _EXAMPLE_SHARE)
     before, move, bound = current.state.log_likelihood, 0, inf if is_transition or is_example else plan.bound
+
     if is_transition:
         log_ratio = propose_transition(
             current, proposal.state, surrogate, posterior, temperature.beta, moves, rung, own_pace, rng
@@ -129,14 +130,31 @@ def _step(
         count(rung, moves.addresses.size + 1, accepted)
     if is_example:
         offer_example(surrogate, proposal, before - proposal.state.log_likelihood, posterior, rng)
+    proposals = steps if is_transition else 1.0
+    _step_noise_levels(rung, current, proposal, posterior, temperature, plan, proposals, own_pace, rng)
 
+
+@pasted
+def _step_noise_levels(
+    rung: Rung,
+    current: Replica,
+    scratch: Replica,
+    posterior: Posterior,
+    temperature: Temperature,
+    plan: Plan,
+    proposals: float,
+    pace: float,
+    rng: Generator,
+) -> None:
+    """Make the steps in noise parameters that are due after so many proposals of models."""
+    prior = posterior.prior[0]
     levels = prior.noise_parameters - prior.gains
-    for _ in range(int(levels * _NOISE_SHARE * (steps if is_transition else 1) + rng.random())):
+    for _ in range(int(levels * _NOISE_SHARE * proposals + rng.random())):
         index = prior.noise_index[pick(levels, rng)]
-        accepted = step_noise(current, proposal, index, rung.noise_step[index], posterior, temperature, rng)
-        rung.noise_step[index] = tuned(rung.noise_step[index], accepted, own_pace / _NOISE_SHARE)
+        accepted = step_noise(current, scratch, index, rung.noise_step[index], posterior, temperature, rng)
+        rung.noise_step[index] = tuned(rung.noise_step[index], accepted, pace / _NOISE_SHARE)
         if not plan.is_warmup:
-            count(rung, moves.addresses.size, accepted)
+            count(rung, plan.moves.addresses.size, accepted)
 
 
 @inlined

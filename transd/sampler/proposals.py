@@ -34,6 +34,7 @@ class Moves(NamedTuple):
     is_tuned: np.ndarray
     births: np.ndarray
     walk: np.ndarray
+    reshaping: np.ndarray
 
 
 def lots_for(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +54,7 @@ def propose(
 ) -> float:
     """Make `proposal` from `state` by this move, and return the log proposal ratio."""
     copy_parameters(state, proposal)
-    tuning = Tuning(rung.step[move], moves.births[0], moves.walk[0])
+    tuning = Tuning(rung.step[move], moves.births[0], moves.walk[0], moves.reshaping[0])
     return call(moves.addresses[move], (proposal, prior, tuning, rng))
 
 

@@ -55,8 +55,6 @@ MEANS = (
     slice(_DEEP + 1, _DEEP + 2),
 )
 """Broad means of Vs and of Vp/Vs, from the sediment to the mantle, and the step at the bottom."""
-MOST_RESHAPED = 7
-"""The most interfaces that `thin_layers` moves at once. Its cost grows as the cube of their number."""
 
 
 class Walk:
@@ -69,8 +67,6 @@ class Walk:
     """The likeliest deformation that changes each of the MEANS by one standard deviation."""
     step: Annotated[np.ndarray, np.float64, SIZE]
     """Room for the step that is being made."""
-    metric: Annotated[np.ndarray, np.float64, (2 * MOST_RESHAPED + 2, 2 * MOST_RESHAPED)]
-    """Room for the metric of `thin_layers`, and two rows to work in."""
 
 
 WALK = dtype_of(Walk)

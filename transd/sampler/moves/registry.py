@@ -23,7 +23,7 @@ from transd.sampler.moves import (
     thin_layers,
 )
 from transd.sampler.moves.deformations import WALK
-from transd.sampler.moves.tuning import Tuning
+from transd.sampler.moves.tuning import RESHAPING, Tuning
 from transd.sampler.prior.joint import JointPrior, kernel_address
 from transd.sampler.warmup import Stage
 
@@ -55,8 +55,9 @@ class Move(NamedTuple):
     @property
     def address(self) -> int:
         """The address of its machine code. Asking for it compiles the move."""
-        examples = Tuning(0.0, blind_births()[0], np.zeros(1, WALK)[0]), np.random.default_rng(0)
-        return kernel_address(getattr(self.propose, "py_func", self.propose), *examples)
+        tuning = Tuning(0.0, blind_births()[0], np.zeros(1, WALK)[0], np.zeros(1, RESHAPING)[0])
+        function = getattr(self.propose, "py_func", self.propose)
+        return kernel_address(function, tuning, np.random.default_rng(0))
 
 
 MOVES = (

@@ -22,8 +22,7 @@ import numpy as np
 from numpy.random import Generator
 
 from forward.compiled.jit import inlined, kernel
-from transd.sampler.moves.deformations import MOST_RESHAPED
-from transd.sampler.moves.tuning import Tuning
+from transd.sampler.moves.tuning import MOST_RESHAPED, Reshaping, Tuning
 from transd.sampler.moves.variates import pick, pick_shallow
 from transd.sampler.prior.record import PriorRecord
 from transd.sampler.state import State, thickness
@@ -49,10 +48,11 @@ def reshape_layers(state: State, prior: PriorRecord, tuning: Tuning, rng: Genera
     count = min(_FEWEST_RESHAPED + pick(MOST_RESHAPED - _FEWEST_RESHAPED + 1, rng), state.n + 1)
     first, size = pick_shallow(state.n + 2 - count, rng), 2 * count - 1
     width, scale = _NARROWEST * (_WIDEST / _NARROWEST) ** rng.random(), _LENGTH / np.sqrt(size)
-    root, change = tuning.walk.metric, tuning.walk.step
+    room = tuning.reshaping
+    root, change = room.metric, room.change
 
     # With G = L Lᵀ, the change solves Lᵀ change = scale · z for standard normal z.
-    log_ratio = -_factorised_metric(state, first, count, width, tuning.step, root)
+    log_ratio = -_factorised_metric(state, first, count, width, tuning.step, room)
     for i in range(size - 1, -1, -1):
         z, known = rng.standard_normal(), 0.0
         for j in range(i + 1, size):
@@ -62,7 +62,7 @@ def reshape_layers(state: State, prior: PriorRecord, tuning: Tuning, rng: Genera
     if not log_ratio > -inf:
         return -inf
 
-    log_ratio += _factorised_metric(state, first, count, width, tuning.step, root)
+    log_ratio += _factorised_metric(state, first, count, width, tuning.step, room)
     for i in range(size):
         z = 0.0
         for j in range(i, size):
@@ -91,10 +91,10 @@ def _apply(state: State, first: int, count: int, change: np.ndarray) -> float:
 
 @kernel
 def _factorised_metric(
-    state: State, first: int, count: int, width: float, noise: float, metric: np.ndarray
+    state: State, first: int, count: int, width: float, noise: float, room: Reshaping
 ) -> float:
-    """Put the Cholesky factor L of G into `metric`, and return the logarithm of its determinant."""
-    steps, times = metric[-1], metric[-2]
+    """Put the Cholesky factor L of G into `room.metric`, and return the logarithm of its determinant."""
+    steps, times, metric = room.steps, room.times, room.metric
     for k in range(count):
         i = first + k
         steps[k] = log(state.vs[i] / state.vs[i - 1]) if i else 1.0
