@@ -45,12 +45,14 @@ endif
 bench: $(VENV)/.installed-bench
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
-$(VENV)/.installed: pyproject.toml
+$(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --no-compile --editable ".[mpich]"
 	touch $@
 
-$(VENV)/.installed-%: $(VENV)/.installed
+$(VENV)/.installed-%: pyproject.toml $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --no-compile --editable ".[mpich,$*]"
 	$(BIN)/pip install --quiet $(SEISPY)
-	touch $@
+	touch $@ $(VENV)/.installed

@@ -1,9 +1,13 @@
+import gc
 from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# A worker holds millions of Numba's objects, which the collector would otherwise traverse all the time.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

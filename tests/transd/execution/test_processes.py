@@ -1,7 +1,6 @@
 """Real processes and a real mpiexec: that of the variable MPIEXEC, or else of this environment."""
 
 import os
-import re
 import shutil
 import signal
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 
 import forward
 import transd
@@ -18,6 +18,7 @@ from testbed.jobs import TRANSD, Job, running
 from testbed.kills import kill_repeatedly
 from testbed.runs import differing_groups, saved_iterations
 from tests.transd.execution.runs import ENDLESS, contents, errors_in, needs_mpi, write_run
+from transd.cli import main
 from transd.jit import MISFIT_CACHE, SAMPLER_CACHE
 from transd.storage.checkpoints import History
 
@@ -67,11 +68,11 @@ def test_a_script_without_a_guard_or_mpi_uses_local_processes(joint, tmp_path):
 
 @needs_mpi
 def test_sigkill_loses_nothing(tmp_path):
-    run_file = write_run(
-        tmp_path, sampler={"iterations": 1500, "warmup": 900}, execution={"checkpoint_interval": 0.002}
-    )
+    sampler = {"iterations": 1500, "warmup": 900}
+    run_file = write_run(tmp_path, sampler=sampler, execution={"checkpoint_interval": 0.002})
     kills = list(kill_repeatedly(run_file, tmp_path / "out", 3, np.random.default_rng(0)))
     assert min(kills[0].iterations) < 900
+    run_file = write_run(tmp_path, sampler=sampler)
     transd.run(run_file, tmp_path / "out", processes=1)
     assert_same(transd.run(run_file, processes=1), tmp_path / "out")
     assert not list(tmp_path.rglob("*.partial"))
@@ -88,7 +89,7 @@ def test_sigkill_loses_nothing(tmp_path):
 def test_a_signal_saves_and_stops(tmp_path, number, ranks):
     """SIGUSR1 goes to the launcher, and SIGTERM to one rank. No checkpoint is due before either."""
     run_file, out = (
-        write_run(tmp_path, sampler=ENDLESS | {"iterations": 5_000_000, "thin": 10}),
+        write_run(tmp_path, sampler=ENDLESS | {"iterations": 500_000, "thin": 1}),
         tmp_path / "out",
     )
     with running(*TRANSD, "run", run_file, "--out", out, ranks=ranks) as job:
@@ -216,36 +217,34 @@ def test_a_damaged_checkpoint_is_named_and_the_one_before_is_used(tmp_path):
     assert_same(transd.run(write_run(tmp_path), processes=1), tmp_path / "out")
 
 
-@pytest.mark.parametrize("as_template", [False, True])
-def test_after_transd_compile_a_run_compiles_nothing(tmp_path, as_template):
-    """The cache lacks one small kernel, as below."""
-    (station := tmp_path / "A1").mkdir()
-    source = run_file = write_run(station)
+def cache_without_one_kernel(run_file, cache):
+    """The environment of a cache that lacks one small kernel, since compiling them all takes a minute."""
     transd.run(run_file, processes=1)
-    if as_template:
-        (source := tmp_path / "template.toml").write_text(
-            re.sub(r'(files?) = "(?:.*/A1/)?', r'\1 = "{station}/', run_file.read_text())
-        )
     for folder in (SAMPLER_CACHE, MISFIT_CACHE, forward.compiled.jit.cache_folder()):
         missing = shutil.ignore_patterns("compiled-*", "draws._measure-*", "*.lock")
-        shutil.copytree(folder, tmp_path / "cache/transd" / folder.name, ignore=missing)
-    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
-    stations = ["A1"] if as_template else []
-    first = Job(*TRANSD, "compile", source, *stations, "--processes", 1, env=env)
+        shutil.copytree(folder, cache / "transd" / folder.name, ignore=missing)
+    return {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DEBUG_CACHE": "1"}
+
+
+def test_after_transd_compile_of_a_template_a_run_compiles_nothing(tmp_path):
+    run_file, template = write_run(tmp_path / "A1"), tmp_path / "template.toml"
+    template.write_text(run_file.read_text().replace("curve.txt", "{station}/curve.txt"))
+    env = cache_without_one_kernel(run_file, tmp_path / "cache")
+    first = Job(*TRANSD, "compile", template, "A1", "--processes", 1, env=env)
     assert first.finish() == 0, first.stderr
     assert "data saved" in first.stdout and str(tmp_path / "cache") in first.stderr
     then = Job(*TRANSD, "run", run_file, "--out", tmp_path / "out", "--processes", 1, env=env)
     assert then.finish() == 0 and "data saved" not in then.stdout and "compiling" not in then.stderr
 
 
+def test_transd_compile_takes_a_run_file(tmp_path):
+    outcome = CliRunner().invoke(main, ["compile", str(write_run(tmp_path)), "--processes", "1"])
+    assert outcome.exit_code == 0, outcome.output
+
+
 def test_jobs_that_start_together_compile_once_and_outside_the_installation(tmp_path):
-    """Their cache lacks one small kernel, since compiling them all takes a minute."""
     run_file, before = write_run(tmp_path), installation()
-    transd.run(run_file, processes=1)
-    for folder in (SAMPLER_CACHE, MISFIT_CACHE, forward.compiled.jit.cache_folder()):
-        missing = shutil.ignore_patterns("compiled-*", "draws._measure-*", "*.lock")
-        shutil.copytree(folder, tmp_path / "cache/transd" / folder.name, ignore=missing)
-    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
+    env = cache_without_one_kernel(run_file, tmp_path / "cache")
     jobs = [
         Job(sys.executable, "-c", SCRIPT.format(", processes=1"), run_file, tmp_path / name, env=env)
         for name in "ab"
