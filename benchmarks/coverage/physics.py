@@ -1,6 +1,6 @@
 """Do the intervals hold the truth with water, ice, attenuation, ellipticity or radial anisotropy?
 
-    python -m benchmarks.coverage.physics STUDY [--seed N] [--count N] [--out DIR]
+    python -m benchmarks.coverage.physics STUDY [--seed N] [--count N] [--more TOML] [--out DIR]
 
 Stations are made from cells of CRUST1.0 as in `land`, and are inverted from files on default settings, plus
 the keys that each study needs. The same command resumes an interrupted study.
@@ -18,7 +18,7 @@ import xarray as xr
 import forward
 from benchmarks.common.cache import Row, cached_rows, folder_for
 from benchmarks.common.inverting import ELASTIC, RUN, inverted, rewrite, written
-from benchmarks.common.options import parser_for
+from benchmarks.common.options import add_more, parser_for, tag_of
 from benchmarks.common.paths import DATA
 from benchmarks.common.scores import compared, print_cases, print_coverage
 from forward.model import columns_of
@@ -72,13 +72,13 @@ STUDIES = {
 }
 
 
-def scored(name: str, keep: Path | None, site: Site) -> Row:
+def scored(name: str, more: str, keep: Path | None, site: Site) -> Row:
     study, rng = STUDIES[name], np.random.default_rng(zlib.crc32(site.name.encode()))
     if study.physics:
         site = site._replace(model=forward.Model(**columns_of(site.model) | study.physics(site, rng)))
     low = site.model.thickness[0] * rng.uniform(0.91, 0.99)
     with written(site, **study.survey) as run:
-        rewrite(run, study.run.format(low=low, high=low / 0.9))
+        rewrite(run, study.run.format(low=low, high=low / 0.9) + more)
         result, row = inverted(run, keep and keep / f"{site.name}.nc")
     row |= compared(result, site)
     row["scores"] |= further_scores(result, site)
@@ -114,10 +114,11 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--out", type=Path, default=Path("results/physics"))
     parser.add_argument("--keep", action="store_true", help="keep each posterior.nc")
+    add_more(parser)
     options = parser.parse_args()
     sites = cells_under(STUDIES[options.study].cover, options.data, options.count, options.seed)
-    out = options.out / f"{options.study}-{options.seed}"
-    work = partial(scored, options.study, folder_for(scored, out) if options.keep else None)
+    out = options.out / f"{options.study}-{options.seed}-{tag_of(options.more)}"
+    work = partial(scored, options.study, options.more, folder_for(scored, out) if options.keep else None)
     rows = cached_rows(work, {site.name: site for site in sites}, out)
     print_cases(rows)
     print_coverage(rows)
