@@ -9,7 +9,7 @@ FLOORS = $(shell sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml)
 # The tests compare with its receiver functions, and need none of the Qt that it would bring.
 SEISPY := --no-deps python-seispy==1.3.11
 
-.PHONY: demo docs test pytest test-floors lint bench
+.PHONY: demo docs test pytest test-long test-floors lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/transd demo
@@ -22,7 +22,10 @@ test: $(VENV)/.installed-test
 	$(MAKE) --jobs 2 lint pytest
 
 pytest: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 -m "not long"
+
+test-long: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 -m long
 
 # The tests again, with every dependency at the lowest version that pyproject.toml allows.
 test-floors:

@@ -1,4 +1,5 @@
 import gc
+import os
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,8 @@ gc.set_threshold(100_000)
 
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
-    """Workers that each start a thread on every core slow each other several times over."""
+    """Workers and jobs that each start a thread on every core slow each other several times over."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with threadpool_limits(1):
         yield
 

@@ -46,6 +46,12 @@ def test_the_manual_builds_without_a_warning(tmp_path):
     assert built.returncode == 0, built.stderr
 
 
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_stored_without_its_output(notebook):
+    assert not any(cell["outputs"] for cell in code_cells(notebook))
+
+
+@pytest.mark.long
 def test_the_notebooks_run(tmp_path, monkeypatch):
     """With short chains. `make docs` runs them as they are."""
     run = transd.run
@@ -61,7 +67,6 @@ def test_the_notebooks_run(tmp_path, monkeypatch):
     for notebook in NOTEBOOKS:
         names = {"__name__": "__main__"}
         for cell in code_cells(notebook):
-            assert not cell["outputs"], f"clear the output of {notebook.name}"
             exec(compile("".join(cell["source"]), notebook.name, "exec"), names)
     assert {transd.summary(path).finished for path in tmp_path.glob("work/*/result")} == {True}
     assert names["table"]["source"].values.tolist() == ["posterior", "hk", "hv", "absolute-vp", "truth"]

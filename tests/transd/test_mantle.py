@@ -91,7 +91,9 @@ def test_an_impossible_constraint_is_refused(keys, message):
         transd.check({"constraint": [{"quantity": "moho_depth", "error": 1} | keys]})
 
 
-@pytest.mark.parametrize(("second", "conflicts"), [(36.5, False), (48, True)])
+@pytest.mark.parametrize(
+    ("second", "conflicts"), [pytest.param(36.5, False, marks=pytest.mark.long), (48, True)]
+)
 def test_influence_tells_data_that_conflict(tmp_path, second, conflicts):
     constraints = (f'[[constraint]]\nquantity = "moho_depth"\nvalue = {v}\nerror = 1\n' for v in (36, second))
     (tmp_path / "run.toml").write_text("".join(constraints) + "[prior]\nmax_depth = 80\n" + SHORT)

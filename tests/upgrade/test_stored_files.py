@@ -36,7 +36,7 @@ def test_a_result_opens_summarises_and_exports(stored, folder):
     assert len(transd.export(folder, "export")) == 4
 
 
-@pytest.mark.parametrize("folder", ["finished", "interrupted"])
+@pytest.mark.parametrize("folder", ["finished", pytest.param("interrupted", marks=pytest.mark.long)])
 def test_a_result_is_reported(stored, folder):
     page = transd.write_report(folder, "report.html").read_text(encoding="utf-8")
     assert ("Comparison of methods" in page) == (folder == "finished")

@@ -44,7 +44,7 @@ def installation():
 
 
 @needs_mpi
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.long), 2, 3])
 def test_ranks_give_the_draws_of_one_process(joint, tmp_path, ranks):
     command = (
         (*TRANSD, "run", joint[0], "--out")
@@ -83,7 +83,7 @@ def test_sigkill_loses_nothing(tmp_path):
     [
         (signal.SIGINT, 0),
         pytest.param(signal.SIGTERM, 2, marks=needs_mpi),
-        pytest.param(signal.SIGUSR1, 2, marks=needs_mpi),
+        pytest.param(signal.SIGUSR1, 2, marks=[needs_mpi, pytest.mark.long]),
     ],
 )
 def test_a_signal_saves_and_stops(tmp_path, number, ranks):

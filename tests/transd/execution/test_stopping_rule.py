@@ -58,6 +58,7 @@ def test_each_check_comes_a_fifth_later_until_the_limit(tmp_path, caplog, stated
     assert "not met in 700 iterations" in caplog.text
 
 
+@pytest.mark.long
 def test_a_run_too_large_to_check_in_memory_gives_the_same_result(tmp_path, monkeypatch):
     in_memory = run(tmp_path, "in-memory")
     monkeypatch.setattr(inversion, "_CHECKED_IN_MEMORY_BYTES", 0)

@@ -58,6 +58,7 @@ def test_ranks_invert_all_but_the_broken_station(network, tmp_path):
     assert all((out / name).stat().st_size > 10_000 for name in ("moho.png", "section.png"))
 
 
+@pytest.mark.long
 def test_parts_add_up_and_a_mended_station_is_tried_again(network, tmp_path, monkeypatch):
     monkeypatch.setattr("transd.figures.survey.save_figures", lambda tree, folder: None)
 

@@ -6,6 +6,7 @@ import sys
 
 import h5py
 import numpy as np
+import pytest
 
 import transd
 from tests.transd.execution.runs import write_run
@@ -50,6 +51,7 @@ def test_the_warm_up_reaches_the_first_gradient_of_the_compiled_code(tmp_path, m
     np.testing.assert_allclose(*gradients, atol=0.3)
 
 
+@pytest.mark.long
 def test_wild_steps_of_every_move_raise_nothing(tmp_path):
     run = "[sampler]\nprior_only = true\nchains = 1\ntemperatures = 2\niterations = 5000\n"
     run += "warmup = 2000\nthin = 100\n"
