@@ -1,5 +1,4 @@
 import gc
-import os
 from pathlib import Path
 
 import pytest
@@ -13,8 +12,7 @@ gc.set_threshold(100_000)
 
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
-    """Workers and jobs that each start a thread on every core slow each other several times over."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    """Workers that each start a thread on every core slow each other several times over."""
     with threadpool_limits(1):
         yield
 

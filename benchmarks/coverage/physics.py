@@ -78,7 +78,7 @@ def scored(name: str, more: str, keep: Path | None, site: Site) -> Row:
         site = site._replace(model=forward.Model(**columns_of(site.model) | study.physics(site, rng)))
     low = site.model.thickness[0] * rng.uniform(0.91, 0.99)
     with written(site, **study.survey) as run:
-        rewrite(run, study.run.format(low=low, high=low / 0.9) + more)
+        rewrite(run, study.run.format(low=low, high=low / 0.9) + "\n" + more)
         result, row = inverted(run, keep and keep / f"{site.name}.nc")
     row |= compared(result, site)
     row["scores"] |= further_scores(result, site)

@@ -101,7 +101,8 @@ def test_influence_tells_data_that_conflict(tmp_path, second, conflicts):
     assert ("CONFLICT" in text) == conflicts
     without = transd.summary(tmp_path / "out/without/constraint_moho_depth").estimates["moho_depth"]
     assert without.median == pytest.approx(second, abs=0.7)
-    if conflicts:
-        assert transd.plot(tmp_path / "out/influence.nc", tmp_path / "again.png").stat().st_size
-        page = transd.write_report(tmp_path / "out", tmp_path / "r.html").read_text()
-        assert "a constraint on the Moho depth of 36" in page
+    assert transd.plot(tmp_path / "out/influence.nc", tmp_path / "again.png").stat().st_size
+    assert (
+        "a constraint on the Moho depth of 36"
+        in transd.write_report(tmp_path / "out", tmp_path / "r.html").read_text()
+    )

@@ -30,20 +30,21 @@ def holds(new, old):
     )
 
 
-@pytest.mark.parametrize("folder", ["finished", "interrupted", "from-python", "survey/A"])
-def test_a_result_opens_summarises_and_exports(stored, folder):
+@pytest.mark.parametrize(
+    "folder",
+    [
+        "finished",
+        "interrupted",
+        pytest.param("from-python", marks=pytest.mark.long),
+        pytest.param("survey/A", marks=pytest.mark.long),
+    ],
+)
+def test_a_result_opens_summarises_plots_reports_and_exports(stored, folder):
     assert transd.summary(folder).finished == (folder in ("finished", "survey/A"))
-    assert len(transd.export(folder, "export")) == 4
-
-
-@pytest.mark.parametrize("folder", ["finished", pytest.param("interrupted", marks=pytest.mark.long)])
-def test_a_result_is_reported(stored, folder):
+    assert transd.plot(folder, "plot.png").stat().st_size > 10_000
     page = transd.write_report(folder, "report.html").read_text(encoding="utf-8")
     assert ("Comparison of methods" in page) == (folder == "finished")
-
-
-def test_a_result_of_data_from_python_is_plotted(stored):
-    assert transd.plot("from-python", "plot.png").stat().st_size > 10_000
+    assert len(transd.export(folder, "export")) == 4
 
 
 def test_a_finished_result_is_whole_and_keeps_its_numbers(stored):

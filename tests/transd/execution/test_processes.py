@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from click.testing import CliRunner
 
 import forward
 import transd
@@ -18,7 +17,6 @@ from testbed.jobs import TRANSD, Job, running
 from testbed.kills import kill_repeatedly
 from testbed.runs import differing_groups, saved_iterations
 from tests.transd.execution.runs import ENDLESS, contents, errors_in, needs_mpi, write_run
-from transd.cli import main
 from transd.jit import MISFIT_CACHE, SAMPLER_CACHE
 from transd.storage.checkpoints import History
 
@@ -226,20 +224,17 @@ def cache_without_one_kernel(run_file, cache):
     return {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DEBUG_CACHE": "1"}
 
 
-def test_after_transd_compile_of_a_template_a_run_compiles_nothing(tmp_path):
+@pytest.mark.parametrize("as_template", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_after_transd_compile_a_run_compiles_nothing(tmp_path, as_template):
     run_file, template = write_run(tmp_path / "A1"), tmp_path / "template.toml"
     template.write_text(run_file.read_text().replace("curve.txt", "{station}/curve.txt"))
     env = cache_without_one_kernel(run_file, tmp_path / "cache")
-    first = Job(*TRANSD, "compile", template, "A1", "--processes", 1, env=env)
+    arguments = [template, "A1"] if as_template else [run_file]
+    first = Job(*TRANSD, "compile", *arguments, "--processes", 1, env=env)
     assert first.finish() == 0, first.stderr
     assert "data saved" in first.stdout and str(tmp_path / "cache") in first.stderr
     then = Job(*TRANSD, "run", run_file, "--out", tmp_path / "out", "--processes", 1, env=env)
     assert then.finish() == 0 and "data saved" not in then.stdout and "compiling" not in then.stderr
-
-
-def test_transd_compile_takes_a_run_file(tmp_path):
-    outcome = CliRunner().invoke(main, ["compile", str(write_run(tmp_path)), "--processes", "1"])
-    assert outcome.exit_code == 0, outcome.output
 
 
 def test_jobs_that_start_together_compile_once_and_outside_the_installation(tmp_path):

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import transd
-from tests.transd.execution.runs import write_run
 from tests.upgrade.make_fixtures import JOINT, write_inputs
 
 
@@ -21,28 +20,28 @@ def interpreted(*arguments):
     assert outcome.returncode == 0, outcome.stderr
 
 
-def run_both_ways(run_file):
-    interpreted(run_file, "--out", "plain")
-    return transd.open_result("plain"), transd.run(run_file, "compiled", processes=1)
+def run_both_ways(folder, warmup):
+    write_inputs()
+    short = JOINT.replace("60_000", str(warmup + 40)).replace("4000", str(warmup)).replace("3000", "5")
+    short = short.replace("0.4]", "0.2]").replace("chains = 2", "chains = 1")
+    (folder / "run.toml").write_text(short.replace("sac_P/*.sac", "sac_P/*1.*"))
+    interpreted("run.toml", "--out", "plain")
+    return transd.open_result("plain"), transd.run("run.toml", "compiled", processes=1)
 
 
 def test_every_data_type_gives_what_the_compiled_code_gives(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_inputs()
-    short = JOINT.replace("60_000", "40").replace("4000", "0").replace("3000", "5")
-    short = short.replace("0.4]", "0.2]").replace("chains = 2", "chains = 1")
-    (tmp_path / "run.toml").write_text(short.replace("sac_P/*.sac", "sac_P/*1.*"))
-    plain, compiled = run_both_ways("run.toml")
+    plain, compiled = run_both_ways(tmp_path, warmup=0)
     assert np.ptp(plain["sample_stats/total_log_likelihood"].values) > 1
     for name in ("layers/vs", "sample_stats/total_log_likelihood"):
         np.testing.assert_allclose(plain[name], compiled[name], rtol=1e-3)
 
 
+@pytest.mark.long
 def test_the_warm_up_reaches_the_first_gradient_of_the_compiled_code(tmp_path, monkeypatch):
     """Finite differences magnify the rounding of singles, so the two chains part once they learn from it."""
     monkeypatch.chdir(tmp_path)
-    sampler = {"chains": 1, "temperatures": 1, "warmup": 100, "iterations": 140}
-    run_both_ways(write_run(tmp_path, sampler=sampler))
+    run_both_ways(tmp_path, warmup=100)
     gradients = []
     for name in ("plain", "compiled"):
         with h5py.File(max(tmp_path.glob(f"{name}/checkpoints/chain-0000/*.h5"))) as saved:
