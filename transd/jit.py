@@ -5,12 +5,10 @@ that it uses.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
@@ -22,22 +20,16 @@ MISFIT_CACHE = cache_folder(_PACKAGE / "likelihood", _PACKAGE / "datatypes")
 entry = cached_in(SAMPLER_CACHE)
 
 _FUNCTIONS: dict[int, Any] = {}
-_record_type = cache(numba.from_dtype)
-"""Numba builds a record's type anew each time, which for some forty kernels would delay every start."""
 
 
 def compiled_address(function: Callable[..., float], examples: Sequence[Any], folder: Path) -> int:
     """Compile a function for arguments of the types of `examples`, and return the address for `call`."""
     held: Any = function
     if not INTERPRETED:
-        held = with_address(function, numba.float64(*map(_type_of, examples)), folder)
+        held = with_address(function, numba.float64(*map(numba.typeof, examples)), folder)
     address = id(held) if INTERPRETED else held.address
     _FUNCTIONS[address] = held
     return address
-
-
-def _type_of(example: Any) -> Any:
-    return _record_type(example.dtype) if isinstance(example, np.void) else numba.typeof(example)
 
 
 def _typed_call(typing_context: Any, address: Any, arguments: Any) -> Any:
