@@ -19,7 +19,6 @@ from transd.sampler.moves.registry import MOVES, OTHER_MOVES, Move, moves_under
 from transd.sampler.moves.tuning import RESHAPING
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.proposals import Moves, lots_for
-from transd.sampler.state import STRENGTH
 from transd.sampler.surrogate.regression import Regression
 from transd.sampler.tempering import empty_ladder, reset_tuning
 from transd.sampler.transitions import WORTHWHILE_STEPS
@@ -127,9 +126,6 @@ class Chain:
             reset_tuning(self._ladder.rungs)
         else:
             states[:] = self._chosen.state
-        if stage.origin == "chosen search, isotropic":
-            strength = states["anisotropy"][..., STRENGTH]
-            strength[strength > 0] = 0
         self._evaluate()
 
     def _enter(self, stage: Stage) -> None:
@@ -140,7 +136,7 @@ class Chain:
         self._stage, self._posterior = stage, Posterior(prior, self._likelihood.terms, both_tables())
         is_made = np.array([move.is_made_in(stage) for move in self._moves])
         moves = Moves(
-            *lots_for(is_made * [move.weight for move in self._moves]),
+            *lots_for(is_made * [move.weight_in(stage) for move in self._moves]),
             exact_lots=lots_for(is_made * [move.exact_weight for move in self._moves])[0],
             addresses=np.array([move.address for move in self._moves], np.uintp),
             is_tuned=np.array([move.is_tuned for move in self._moves]),

@@ -7,6 +7,10 @@ likelihood. Its end y is then a proposal like any other. The short chain is reve
 
 and y is accepted with the probability min(1, π(y) π*(x) / π(x) π*(y)). The prior cancels, and only the change
 in the surrogate's error remains. The noise parameters are held meanwhile.
+
+The surrogate knows only those units of azimuthal anisotropy that warm-up has seen. A step that adds or
+removes one is therefore rejected, which restricts π* to the states with the units of x. The end y has them
+too, so the ratio above still holds.
 """
 
 from math import inf, log
@@ -15,6 +19,7 @@ from numpy.random import Generator
 
 from forward.compiled.jit import inlined, kernel
 from transd.sampler.metropolis import Posterior, Replica, is_within
+from transd.sampler.prior.anisotropy import has_same_units
 from transd.sampler.prior.joint import log_prior
 from transd.sampler.proposals import Moves, draw_lot, note, propose
 from transd.sampler.state import State, copy_parameters
@@ -56,6 +61,8 @@ def propose_transition(
     for _ in range(1 + int(2 * rung.transition_steps * rng.random())):
         trial, move = surrogate.states[1 - held], draw_lot(moves.lots, rng)
         log_ratio = propose(surrogate.states[held], trial, prior, moves, move, rung, rng)
+        if prior.azimuthal_anisotropy and not has_same_units(trial, current.state):
+            log_ratio = -inf
         new_prior = log_prior(trial, prior) if log_ratio > -inf else -inf
         before_data, log_u, accepted = log_ratio + new_prior - of_prior, log(1 - rng.random()), False
         if before_data > log_u - _BOUND:

@@ -66,11 +66,13 @@ class Stage(NamedTuple):
     """A "search" is one run of multi-start annealing. In "sample" nothing is tuned, and moves are counted."""
     start: int
     stop: int
-    origin: Literal["prior", "chosen search", "chosen search, isotropic", "last state"] = "last state"
+    origin: Literal["prior", "chosen search", "last state"] = "last state"
     """The model from which the stage starts."""
     annealing: Annealing = Annealing()
     held: tuple[str, ...] = ()
     """Parameters that are held fixed. The moves that need them are not made."""
+    seeks_axes: bool = False
+    """Whether the moves of azimuthal anisotropy are favoured."""
     has_walk: bool = False
     """Whether the preconditioned moves are made."""
     has_surrogate: bool = False
@@ -112,7 +114,8 @@ def _searches(iterations: int, has_axes: bool) -> list[Stage]:
     The gains are held at 1, since a free gain would let a start on far too slow a crust fit, and stay. The
     Moho is held sharp, since the steps of a gradient would stand in for the interfaces that a search pays
     for. Where the prior has tilted axes, these searches are isotropic. The last third of the iterations then
-    goes to shorter ones, which seek the axes from the model that has been chosen so far.
+    goes to shorter ones, which seek the axes. Each starts from the model that has been chosen so far, and is
+    just hot enough to keep the strong units of that model while it finds a weaker one.
     """
     count = max(1, iterations // _SEARCH_LENGTH)
     isotropic = max(1, 2 * count // 3) if has_axes else count
@@ -121,8 +124,9 @@ def _searches(iterations: int, has_axes: bool) -> list[Stage]:
         Stage("search", start, stop, "prior", hot, held=(*_HELD, "axis"))
         for start, stop in _divided(0, end, isotropic)
     ]
+    warm = hot._replace(first_beta=0.15)
     return searches + [
-        Stage("search", start, stop, "chosen search, isotropic", hot._replace(first_beta=0.05), _HELD)
+        Stage("search", start, stop, "chosen search", warm, _HELD, seeks_axes=True)
         for start, stop in _divided(end, iterations, _AXIS_SEARCHES * (count - isotropic))
     ]
 

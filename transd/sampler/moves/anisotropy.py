@@ -18,6 +18,7 @@ from transd.sampler.prior.anisotropy import (
     draw_unit,
     log_anisotropic_density,
     log_unit_density,
+    next_unit,
 )
 from transd.sampler.prior.record import HIGH, LOW, PriorRecord
 from transd.sampler.state import AXIS_PLUNGE, AXIS_TREND, BULGE, P_RATIO, STRENGTH, State
@@ -55,18 +56,18 @@ def band_birth_or_death(state: State, prior: PriorRecord, tuning: Tuning, rng: G
     top = 1 + pick(state.n, rng) if is_birth else _pick_unit(state, True, rng)
     if span < 1 or top < 1:
         return -inf
-    values, next_unit = state.anisotropy[top], _next_unit(state, top, 1)
+    values, end = state.anisotropy[top], next_unit(state, top, 1)
     if is_birth:
         bottom = top + 1 + pick(span, rng)
-        if not isnan(values[STRENGTH]) or bottom >= next_unit:
+        if not isnan(values[STRENGTH]) or bottom >= end:
             return -inf
         draw_anisotropic(values, prior, rng)
         state.anisotropy[bottom, STRENGTH] = 0
         return log(state.n * span / _anisotropic_units(state)) - log_anisotropic_density(values, prior)
-    if next_unit > min(state.n, top + span) or state.anisotropy[next_unit, STRENGTH]:
+    if end > min(state.n, top + span) or state.anisotropy[end, STRENGTH]:
         return -inf
     log_ratio = log_anisotropic_density(values, prior) - log(state.n * span / _anisotropic_units(state))
-    values[STRENGTH] = state.anisotropy[next_unit, STRENGTH] = nan
+    values[STRENGTH] = state.anisotropy[end, STRENGTH] = nan
     return log_ratio
 
 
@@ -82,14 +83,24 @@ def change_xi(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator) 
 
 @kernel
 def change_strength(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator) -> float:
-    """A symmetric step in one unit's STRENGTH, or a longer one in its P_RATIO or BULGE."""
+    """A symmetric step in one unit's STRENGTH, or a longer one in its P_RATIO or BULGE.
+
+    Conversions fix the anisotropy of P better than that of S. So half of the steps in STRENGTH keep its
+    products with the other two, which gives them a Jacobian.
+    """
     unit, index, step = _pick_unit(state, True, rng), STRENGTH, _AXIS_STEP
     if unit < 0:
         return -inf
     if rng.random() < 0.5:
         index, step = P_RATIO if rng.random() < 0.5 else BULGE, 6 * _AXIS_STEP
-    state.anisotropy[unit, index] += (AXIS_RANGES[index, HIGH] - AXIS_RANGES[index, LOW]) * jitter(step, rng)
-    return 0.0
+    values, before = state.anisotropy[unit], state.anisotropy[unit, STRENGTH]
+    values[index] += (AXIS_RANGES[index, HIGH] - AXIS_RANGES[index, LOW]) * jitter(step, rng)
+    if values[STRENGTH] <= 0:
+        return -inf
+    factor = before / values[STRENGTH] if rng.random() < 0.5 else 1.0
+    values[P_RATIO] *= factor
+    values[BULGE] *= factor
+    return 2 * log(factor)
 
 
 @kernel
@@ -120,7 +131,7 @@ def narrow_or_widen(state: State, prior: PriorRecord, tuning: Tuning, rng: Gener
     unit, at_top, narrows = _pick_unit(state, True, rng), pick(2, rng), pick(2, rng)
     if unit < 0:
         return -inf
-    top, bottom = unit, _next_unit(state, unit, 1)
+    top, bottom = unit, next_unit(state, unit, 1)
     if narrows:
         cut = top + 1 + pick(bottom - top - 1, rng)
         if cut >= bottom:
@@ -129,12 +140,12 @@ def narrow_or_widen(state: State, prior: PriorRecord, tuning: Tuning, rng: Gener
         if at_top:
             unit = _hand_over(state, top, cut, 0.0)
     elif at_top:
-        top, cut = _next_unit(state, unit, -1), unit
+        top, cut = next_unit(state, unit, -1), unit
         if top < 0 or state.anisotropy[top, STRENGTH]:
             return -inf
         unit = _hand_over(state, cut, top, nan)
     else:
-        bottom, cut = _next_unit(state, bottom, 1), bottom
+        bottom, cut = next_unit(state, bottom, 1), bottom
         if cut > state.n or state.anisotropy[cut, STRENGTH]:
             return -inf
         state.anisotropy[cut, STRENGTH] = nan
@@ -145,13 +156,22 @@ def narrow_or_widen(state: State, prior: PriorRecord, tuning: Tuning, rng: Gener
     return log(factor) + (log(bottom - top - 1) if narrows else -log(bottom - top - 1))
 
 
-@inlined
-def _next_unit(state: State, layer: int, step: int) -> int:
-    """The next layer below (+1) or above (−1) that begins a unit. Without one, it lies outside the model."""
-    layer += step
-    while 0 <= layer <= state.n and isnan(state.anisotropy[layer, STRENGTH]):
-        layer += step
-    return layer
+@kernel
+def move_boundary(state: State, prior: PriorRecord, tuning: Tuning, rng: Generator) -> float:
+    """Move the top or the bottom of an anisotropic unit to any interface between the neighbouring boundaries.
+
+    The unit keeps its strength, and so the pulse from its other boundary. The move is symmetric.
+    """
+    unit = _pick_unit(state, True, rng)
+    boundary = next_unit(state, unit, 1) if pick(2, rng) else unit
+    if unit < 0 or not 0 < boundary <= state.n:
+        return -inf
+    above, below = next_unit(state, boundary, -1), next_unit(state, boundary, 1)
+    if below - above < 3:
+        return -inf
+    target = above + 1 + pick(below - above - 2, rng)
+    _hand_over(state, boundary, target + (target >= boundary), nan)
+    return 0.0
 
 
 @kernel

@@ -47,6 +47,10 @@ class Move(NamedTuple):
         """Its weight in the exact proposals between transitions, which go where the surrogate is poorest."""
         return self.weight * (8 if self.needs in ("moho_shape", "moho_transition", "axis") else 1)
 
+    def weight_in(self, stage: Stage) -> float:
+        """Units are drawn blind and take thousands of proposals to find, so they get half of their search."""
+        return self.weight * (8 if stage.seeks_axes and self.needs in ("anisotropy", "axis") else 1)
+
     def is_made_in(self, stage: Stage) -> bool:
         if self.propose in (preconditioned.preconditioned_walk, preconditioned.change_mean):
             return stage.has_walk
@@ -99,6 +103,7 @@ MOVES = (
     Move(anisotropy.change_strength, 2.0, "axis", is_tuned=False),
     Move(anisotropy.turn_axis, 1.5, "axis", is_tuned=False),
     Move(anisotropy.narrow_or_widen, 1.0, "axis", is_tuned=False),
+    Move(anisotropy.move_boundary, 1.0, "axis", is_tuned=False),
 )
 OTHER_MOVES = ("change_noise", "surrogate_transition")
 """The names in results of `metropolis.step_noise` and of `transitions`, which are counted after the MOVES."""

@@ -116,6 +116,26 @@ def _log_layer_density(values: np.ndarray, prior: PriorRecord) -> float:
     return log(1 - prior.inherit_probability) + log_unit_density(values, prior)
 
 
+@kernel
+def has_same_units(one: State, other: State) -> bool:
+    """Whether two states have the same sequence of isotropic and anisotropic units, whatever their values."""
+    i = j = 0
+    while i <= one.n and j <= other.n:
+        if (one.anisotropy[i, STRENGTH] == 0) != (other.anisotropy[j, STRENGTH] == 0):
+            return False
+        i, j = next_unit(one, i, 1), next_unit(other, j, 1)
+    return i > one.n and j > other.n
+
+
+@inlined
+def next_unit(state: State, layer: int, step: int) -> int:
+    """The next layer below (+1) or above (−1) that begins a unit. Without one, it lies outside the model."""
+    layer += step
+    while 0 <= layer <= state.n and isnan(state.anisotropy[layer, STRENGTH]):
+        layer += step
+    return layer
+
+
 @inlined
 def fill_xi(state: State, prior: PriorRecord, xi: np.ndarray) -> None:
     """Write the ξ of the solid layers. That of the deepest sampled layer fades in the reference mantle."""

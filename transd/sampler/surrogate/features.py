@@ -9,31 +9,37 @@ the step in the property that sends it (Aki and Richards 2002, eqs 5.46). The la
 K serves a Moho at any depth. For other data t_i is a depth or a vertical S time, and K is the integral of
 their sensitivity kernel. The surface counts as a step from 0.
 
+Tilted axes of anisotropy have series of their own, in S time. Those are smooth, since a unit's boundaries
+stay near their lags: K need only tell one boundary from another, and give the splitting between them.
+
 Each K is taken as straight between nodes, so an interface shares its Δ between two features. What is no
 property of a layer, such as a gain, is a feature of its own.
 """
 
 from collections.abc import Iterator
-from math import cos, exp, log, sin
+from math import cos, exp, log, radians, sin
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from forward.compiled.jit import inlined, kernel
 from forward.compiled.vectors import DOUBLES, SINGLES, load, load_padded, store
-from forward.model import DENSITY, QS, THICKNESS, VP, VS, XI
+from forward.model import DENSITY, ETA, PHI, PLUNGE, QS, THICKNESS, TREND, VP, VS, XI
 from transd.delays import ARRIVALS
 from transd.likelihood.crust import MohoGeometry
 from transd.likelihood.dataset import MAX_LAYERS, Incidence
 from transd.likelihood.dip import stretch_of
+from transd.sampler.prior.anisotropy import SECOND_MODEL
 from transd.sampler.prior.record import PriorRecord
 from transd.sampler.state import State
 
 _PROPERTIES = _VS, _VP, _DENSITY, _S_IMPEDANCE, _P_IMPEDANCE, _LOSS, _SH_EXCESS = range(7)
 """All are scaled to be about as large as Vs where the data feel them as much, so one damping suits all."""
+_AXIS_PROPERTIES = _XI, _PHI, _ETA, _COS_2, _SIN_2, _COS_1, _SIN_1 = range(7, 14)
+"""A tilted axis: its three parameters less 1, and its strength times each harmonic of back azimuth."""
 _SENDERS = {"P": (_VS, _S_IMPEDANCE, _S_IMPEDANCE), "S": (_VS, _P_IMPEDANCE, _S_IMPEDANCE)}
 """The property whose step sends each of the ARRIVALS."""
-_MOST_SERIES, _MOST_GAINS = 6, 4
+_MOST_SERIES, _MOST_GAINS = 10, 4
 SCALARS = 42
 """The features that come before those of the series."""
 _DIP_OMEGA = 2.0
@@ -83,7 +89,7 @@ class Features:
     p_time: Annotated[np.ndarray, np.float32, _ROOM]
     depth: Annotated[np.ndarray, np.float32, _ROOM]
     """Those of the top of each solid layer."""
-    above: Annotated[np.ndarray, np.float32, (len(_PROPERTIES), _ROOM)]
+    above: Annotated[np.ndarray, np.float32, (len(_PROPERTIES) + len(_AXIS_PROPERTIES), _ROOM)]
     """The properties above each of those tops."""
     moho_times: Annotated[np.ndarray, np.float64, 2]
     """The S time and the P time of the Moho."""
@@ -105,17 +111,22 @@ def _pulses(prior: PriorRecord, incidence: Incidence) -> Iterator[Series]:
         latest = _SEDIMENT_LAG + prior.max_depth * abs(s_legs / _TYPICAL_VS + p_legs / _TYPICAL_VP)
         last = np.ceil(nodes / (1 + np.sqrt(scale / latest)))
         yield Series(sender, s_legs, p_legs, 0, scale, nodes, last)
+    if prior.azimuthal_anisotropy and incidence.phase == "P":
+        yield from (_by_time(name, prior) for name in _AXIS_PROPERTIES)
+
+
+def _by_time(name: int, prior: PriorRecord) -> Series:
+    return Series(name, 1, 0, 0, prior.max_depth / _TYPICAL_VS, _SMOOTH_NODES, _SMOOTH_NODES)
 
 
 def _kernels(prior: PriorRecord) -> Iterator[Series]:
-    by_time = 1, 0, 0, prior.max_depth / _TYPICAL_VS, _SMOOTH_NODES, _SMOOTH_NODES
     by_depth = 0, 0, 1, prior.max_depth, _SMOOTH_NODES, _SMOOTH_NODES
-    yield from (Series(_VS, *by_time), Series(_VS, *by_depth), Series(_VP, *by_time))
+    yield from (_by_time(_VS, prior), Series(_VS, *by_depth), _by_time(_VP, prior))
     yield Series(_DENSITY, *by_depth)
     if prior.q_rows:
         yield Series(_LOSS, *by_depth)
     if prior.radial_anisotropy:
-        yield Series(_SH_EXCESS, *by_time)
+        yield _by_time(_SH_EXCESS, prior)
 
 
 class Layered(NamedTuple):
@@ -131,6 +142,8 @@ class Layered(NamedTuple):
 def expand(features: Features, expansion: Expansion, model: Layered, prior: PriorRecord) -> None:
     """Fill `features` with those of the model."""
     layers = _measure_layers(features, expansion, model, prior)
+    if prior.azimuthal_anisotropy and expansion.is_body_wave:
+        _measure_axes(features, model.table[SECOND_MODEL:], layers)
     _measure_rest(features, expansion, model, prior)
     entries, first = SCALARS // 2, np.float32(SCALARS)
     for k in range(entries):
@@ -187,6 +200,19 @@ def _measure_layers(features: Features, expansion: Expansion, model: Layered, pr
         if is_crust:
             features.moho_times[0], features.moho_times[1] = s_time, p_time
     return bottom - top
+
+
+@inlined
+def _measure_axes(features: Features, tilted: np.ndarray, layers: int) -> None:
+    """Fill in the properties of the tilted axes. No such model has water, so its layers begin at row 0."""
+    above = features.above
+    for k in range(layers):
+        for name, row in ((_XI, XI), (_PHI, PHI), (_ETA, ETA)):
+            above[name, k + 1] = tilted[VS, k] * (tilted[row, k] - 1)
+        trend, plunge = radians(tilted[TREND, k]), radians(tilted[PLUNGE, k])
+        two_lobes, one_lobe = above[_XI, k + 1] * cos(plunge) ** 2, above[_XI, k + 1] * sin(2 * plunge)
+        above[_COS_2, k + 1], above[_SIN_2, k + 1] = two_lobes * cos(2 * trend), two_lobes * sin(2 * trend)
+        above[_COS_1, k + 1], above[_SIN_1, k + 1] = one_lobe * cos(trend), one_lobe * sin(trend)
 
 
 @inlined

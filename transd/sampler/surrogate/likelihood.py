@@ -21,8 +21,8 @@ from transd.sampler.surrogate.features import Expansion, Features, Layered, expa
 
 MOST_OUTPUTS = 3 * SINGLES
 """Traces constrain about 30 combinations of a profile. More outputs did not raise the rate of acceptance."""
-MOST_FEATURES = 1320
-"""Three series of pulses cannot have more."""
+MOST_FEATURES = 1552
+"""Three series of pulses and those of tilted axes cannot have more."""
 
 
 class Group:
