@@ -19,6 +19,7 @@ from transd.sampler.moves.registry import MOVES, OTHER_MOVES, Move, moves_under
 from transd.sampler.moves.tuning import RESHAPING
 from transd.sampler.prior.joint import JointPrior
 from transd.sampler.proposals import Moves, lots_for
+from transd.sampler.state import STRENGTH
 from transd.sampler.surrogate.regression import Regression
 from transd.sampler.tempering import empty_ladder, reset_tuning
 from transd.sampler.transitions import WORTHWHILE_STEPS
@@ -126,6 +127,9 @@ class Chain:
             reset_tuning(self._ladder.rungs)
         else:
             states[:] = self._chosen.state
+        if stage.origin == "chosen search, isotropic":
+            strength = states["anisotropy"][..., STRENGTH]
+            strength[strength > 0] = 0
         self._evaluate()
 
     def _enter(self, stage: Stage) -> None:

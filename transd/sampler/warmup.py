@@ -66,7 +66,7 @@ class Stage(NamedTuple):
     """A "search" is one run of multi-start annealing. In "sample" nothing is tuned, and moves are counted."""
     start: int
     stop: int
-    origin: Literal["prior", "chosen search", "last state"] = "last state"
+    origin: Literal["prior", "chosen search", "chosen search, isotropic", "last state"] = "last state"
     """The model from which the stage starts."""
     annealing: Annealing = Annealing()
     held: tuple[str, ...] = ()
@@ -114,8 +114,9 @@ def _searches(iterations: int, has_axes: bool) -> list[Stage]:
     The gains are held at 1, since a free gain would let a start on far too slow a crust fit, and stay. The
     Moho is held sharp, since the steps of a gradient would stand in for the interfaces that a search pays
     for. Where the prior has tilted axes, these searches are isotropic. The last third of the iterations then
-    goes to shorter ones, which seek the axes. Each starts from the model that has been chosen so far, and is
-    just hot enough to keep the strong units of that model while it finds a weaker one.
+    goes to shorter ones, which seek the axes. Each starts from the model that has been chosen so far. The
+    first half drop its axes, so that a wrong unit cannot lock itself in. The rest are cooler, and keep its
+    strong units while they find a weaker one.
     """
     count = max(1, iterations // _SEARCH_LENGTH)
     isotropic = max(1, 2 * count // 3) if has_axes else count
@@ -124,11 +125,16 @@ def _searches(iterations: int, has_axes: bool) -> list[Stage]:
         Stage("search", start, stop, "prior", hot, held=(*_HELD, "axis"))
         for start, stop in _divided(0, end, isotropic)
     ]
+    parts = _divided(end, iterations, _AXIS_SEARCHES * (count - isotropic))
     warm = hot._replace(first_beta=0.15)
-    return searches + [
-        Stage("search", start, stop, "chosen search", warm, _HELD, seeks_axes=True)
-        for start, stop in _divided(end, iterations, _AXIS_SEARCHES * (count - isotropic))
-    ]
+    for number, (start, stop) in enumerate(parts):
+        search = Stage("search", start, stop, "chosen search", warm, _HELD, seeks_axes=True)
+        if 2 * number < len(parts):
+            search = search._replace(
+                origin="chosen search, isotropic", annealing=hot._replace(first_beta=0.05)
+            )
+        searches.append(search)
+    return searches
 
 
 def _divided(start: int, stop: int, parts: int) -> list[tuple[int, int]]:
