@@ -71,13 +71,15 @@ class Stage(NamedTuple):
     annealing: Annealing = Annealing()
     held: tuple[str, ...] = ()
     """Parameters that are held fixed. The moves that need them are not made."""
-    seeks_axes: bool = False
-    """Whether the moves of azimuthal anisotropy are favoured."""
     has_walk: bool = False
     """Whether the preconditioned moves are made."""
     has_surrogate: bool = False
     """Whether surrogate transitions are made, once a stage has fitted the surrogate."""
     learns: tuple[Learnt, ...] = ()
+
+    @property
+    def seeks_axes(self) -> bool:
+        return self.name == "search" and "axis" not in self.held
 
     @property
     def learning_iterations(self) -> range:
@@ -126,15 +128,10 @@ def _searches(iterations: int, has_axes: bool) -> list[Stage]:
         for start, stop in _divided(0, end, isotropic)
     ]
     parts = _divided(end, iterations, _AXIS_SEARCHES * (count - isotropic))
+    fresh, half = hot._replace(first_beta=0.05), len(parts) // 2
+    searches += [Stage("search", *part, "chosen search, isotropic", fresh, _HELD) for part in parts[:half]]
     warm = hot._replace(first_beta=0.15)
-    for number, (start, stop) in enumerate(parts):
-        search = Stage("search", start, stop, "chosen search", warm, _HELD, seeks_axes=True)
-        if 2 * number < len(parts):
-            search = search._replace(
-                origin="chosen search, isotropic", annealing=hot._replace(first_beta=0.05)
-            )
-        searches.append(search)
-    return searches
+    return searches + [Stage("search", *part, "chosen search", warm, _HELD) for part in parts[half:]]
 
 
 def _divided(start: int, stop: int, parts: int) -> list[tuple[int, int]]:
